@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN = .venv/bin
+
+.PHONY: report test lab lint refresh bench
+
+report: .venv/installed
+	$(BIN)/occlib report
+
+test: .venv/installed-test
+	$(BIN)/pytest
+
+lab: .venv/installed
+	$(BIN)/occlib lab
+
+lint: .venv/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+refresh: .venv/installed
+	$(BIN)/occlib refresh
+
+bench: .venv/installed
+	$(BIN)/python -m benchmarks
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/installed-test: .venv/installed
+	$(BIN)/pip install --quiet --editable ".[test,cluster]"
+	touch $@

@@ -1,0 +1,33 @@
+"""Array helpers that several layers share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Seed = int | np.random.SeedSequence | np.random.Generator | None
+
+
+def sum_to(values: Array, shape: tuple[int, ...]) -> Array:
+    """Undo broadcasting: add over every axis on which `shape` has length one."""
+    axes = tuple(axis for axis, length in enumerate(shape) if length == 1 != values.shape[axis])
+    return np.add.reduce(values, axes, keepdims=True) if axes else values
+
+
+def mix(weights: Array, values: Array) -> Array:
+    """Multiply by a matrix along the first axis."""
+    return np.dot(weights, values.reshape(len(values), -1)).reshape(len(weights), *values.shape[1:])
+
+
+def take_sites(values: Array, sites: Array | slice) -> Array:
+    """Select along the last axis, unless the values are the same for all sites."""
+    return values if values.shape[-1] == 1 else np.ascontiguousarray(values[..., sites])
+
+
+def group_rows(*tables: Array) -> tuple[Array, Array]:
+    """Find identical rows across tables: each group's first row, and each row's group."""
+    as_bytes = [np.ascontiguousarray(table.reshape(len(table), -1)).view(np.uint8) for table in tables]
+    joined = np.ascontiguousarray(np.hstack(as_bytes))
+    _, first, group = np.unique(joined.view(f"V{joined.shape[1]}"), return_index=True, return_inverse=True)
+    return first, group.ravel()

@@ -1,0 +1,70 @@
+"""The errors and warnings that users meet. Each message names the place and the remedy."""
+
+from collections.abc import Iterable
+from typing import Any
+
+
+class InputError(ValueError):
+    """Something the user can put right."""
+
+
+class DataError(InputError):
+    """A file, table or array that cannot be used as it stands."""
+
+
+class ModelError(InputError):
+    """A formula, tie, value or option that makes no sense."""
+
+
+class GapError(DataError):
+    """A covariate is missing where the model needs it. `sites` marks the sites concerned."""
+
+    def __init__(self, message: str, covariate: str = "", sites: Any = None) -> None:
+        super().__init__(message)
+        self.covariate = covariate
+        self.sites = sites
+
+
+class OccupancyWarning(UserWarning):
+    """Base of every warning from occlib."""
+
+
+class BoundaryWarning(OccupancyWarning):
+    """A probability was estimated at 0 or 1."""
+
+
+class IdentifiabilityWarning(OccupancyWarning):
+    """The data cannot settle a parameter."""
+
+
+class ConvergenceWarning(OccupancyWarning):
+    """Starts disagreed, or the search ran out of steps."""
+
+
+class NestingWarning(OccupancyWarning):
+    """A model fits worse than one nested in it."""
+
+
+class ReplicateWarning(OccupancyWarning):
+    """Some repeated fits failed."""
+
+
+class ExportWarning(OccupancyWarning):
+    """A file format cannot hold all of the surveys."""
+
+
+def listing(items: Iterable[Any], most: int = 8) -> str:
+    """Name the first few items, for a message."""
+    names = [repr(str(item)[:60]) for item in items]
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more or "none"
+
+
+def require_count(name: str, value: Any, least: int = 1) -> int:
+    """Return `value` as a whole number, or say why it is not one."""
+    try:
+        if int(value) == value and value >= least:
+            return int(value)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise ModelError(f"{name} is {value!r}. Give a whole number, {least} or more.")

@@ -1,0 +1,1 @@
+"""The three occupancy models as declarations, and the engine that they share."""

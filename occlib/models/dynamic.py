@@ -1,0 +1,31 @@
+"""One species that colonises sites and dies out at them (MacKenzie et al. 2003)."""
+
+from occlib.models.model import Fixed, Model, Ties
+
+
+class Dynamic(Model):
+    """First-season occupancy `psi`, colonisation `gamma`, extinction `epsilon` and detection `p`."""
+
+    states = ("empty", "occupied")
+    families = {"psi": ("psi",), "gamma": ("gamma",), "epsilon": ("epsilon",), "p": ("p",)}
+    presence = {"occupied": ("occupied",)}
+    initial = {"empty": "(1-psi)", "occupied": "psi"}
+    transition = {
+        ("empty", "empty"): "(1-gamma)",
+        ("empty", "occupied"): "gamma",
+        ("occupied", "empty"): "epsilon",
+        ("occupied", "occupied"): "(1-epsilon)",
+    }
+    detection = {("empty", "0"): "1", ("occupied", "0"): "(1-p)", ("occupied", "1"): "p"}
+
+    def __init__(
+        self,
+        psi: str = "~1",
+        gamma: str = "~1",
+        epsilon: str = "~1",
+        p: str = "~1",
+        *,
+        equal: Ties = None,
+        fixed: Fixed = None,
+    ) -> None:
+        super().__init__({"psi": psi, "gamma": gamma, "epsilon": epsilon, "p": p}, equal, fixed)

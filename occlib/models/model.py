@@ -1,0 +1,243 @@
+"""What follows from a model's declaration: likelihood, simulation, expectation and the long run."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from occlib.arrays import Array, Seed
+from occlib.errors import ModelError, listing, require_count
+from occlib.models import engine, long_run
+from occlib.models.constraints import Constraints
+from occlib.models.evidence import Evidence, Records
+from occlib.models.tables import Rates, Table
+from occlib.surveys import Surveys, check_size
+
+if TYPE_CHECKING:
+    from occlib.fitting.fit import Fit
+
+Values = Mapping[str, Any]
+Ties = str | Sequence[str] | None
+Fixed = Mapping[str, float] | None
+MAX_HISTORIES = 200_000
+
+
+class Model:
+    """A hidden Markov model of a site. A subclass declares the attributes below and nothing more."""
+
+    states: tuple[str, ...]
+    families: Mapping[str, tuple[str, ...]]  # the parameters that share each formula
+    initial: Mapping[str, str]  # state -> product
+    transition: Mapping[tuple[str, str], str]  # (from, to) -> product
+    detection: Mapping[tuple[str, str], str]  # (state, a visit's outcome) -> product
+    presence: Mapping[str, tuple[str, ...]]  # what users count, and the states in which it holds
+    suitability: tuple[int, ...] = ()  # what a record of habitat says in each state, if there is one
+    n_species = 1
+
+    def __init__(self, formulas: Mapping[str, str], equal: Ties = None, fixed: Fixed = None) -> None:
+        self.formulas = dict(formulas)
+        self.family_of = {name: family for family, names in self.families.items() for name in names}
+        self.parameters = list(self.family_of)
+        self.constraints = Constraints(self.families, equal, fixed)
+        self.outcomes = ["".join(digits) for digits in product("01", repeat=self.n_species)]
+        self.tables = {
+            "initial": Table(self.initial, [self.states], self.parameters),
+            "transition": Table(self.transition, [self.states, self.states], self.parameters),
+            "detection": Table(self.detection, [self.states, self.outcomes], self.parameters),
+        }
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{key}={value!r}' for key, value in self.settings().items())})"
+
+    def settings(self) -> dict[str, Any]:
+        """The arguments that differ from the defaults."""
+        chosen: dict[str, Any] = {family: text for family, text in self.formulas.items() if text != "~1"}
+        chosen |= {
+            "equal": [" = ".join(tie) for tie in self.constraints.ties],
+            "fixed": self.constraints.fixed,
+        }
+        return {key: value for key, value in chosen.items() if value}
+
+    def species_of(self, parameter: str) -> str:
+        """The level of the built-in factor `species` to which a parameter belongs."""
+        return "A"
+
+    def counterpart(self, parameter: str, simpler: "Model") -> str | None:
+        """The parameter that plays the same part in a model that may be nested in this one."""
+        return parameter if type(simpler) is type(self) else None
+
+    def stages(self, seasons: int) -> list[str]:
+        """The tables in use: one season has no transitions."""
+        return [stage for stage in self.tables if seasons > 1 or stage != "transition"]
+
+    def chain(self, rates: Mapping[str, Rates]) -> tuple[Array, Array]:
+        """The first-season and transition probabilities, as the engine takes them."""
+        initial = self.tables["initial"].probabilities(rates["initial"])[:, 0, 0]
+        if "transition" not in rates:
+            return initial, np.eye(len(self.states))[:, :, None, None]
+        return initial, self.tables["transition"].probabilities(rates["transition"])[:, :, 0]
+
+    def fit(
+        self, surveys: Surveys, n: float | None = None, starts: int | None = None, seed: Seed = 0
+    ) -> "Fit":
+        """Maximise the likelihood. By default, seeded starts continue until they agree.
+
+        `n` is the sample size for AICc, by default the number of sites with any record.
+        """
+        from occlib.fitting.fit import estimate  # fitting stands on models, not the reverse
+
+        return estimate(self, surveys, n, starts, seed).warn()
+
+    def loglik(self, surveys: Surveys, values: Values) -> float:
+        """The log-likelihood at given probabilities. Formulas play no part.
+
+        A value is a number, or an array by (site,), (site, season) or (site, season, visit).
+        """
+        logs = self.log_probabilities(surveys, values)
+        counted = surveys.counts > 0
+        return float(logs[counted] @ surveys.counts[counted])
+
+    def log_probabilities(self, surveys: Surveys, values: Values) -> Array:
+        """The log probability of each site's history."""
+        records = Records.of(self, surveys)
+        rates = self._rates(values, self.stages(surveys.n_seasons), surveys.y.shape[:3])
+        by_visit = rates["detection"].chance.shape[1] > 1
+        return Evidence(self, records, by_visit).evaluate(rates)[0].loglik
+
+    def simulate(
+        self,
+        values: Values,
+        sites: int,
+        seasons: int,
+        visits: int,
+        seed: Seed = 0,
+        covariates: Mapping[str, Any] | None = None,
+    ) -> Surveys:
+        """Surveys drawn by chance. `covariates` are attached as they are, for fitting later."""
+        sites, seasons, visits = shape = _study_shape(sites, seasons, visits)
+        check_size(*shape)
+        rates = self._rates(values, self.stages(seasons), shape)
+        rng = np.random.default_rng(seed)
+        path = engine.sample(*self.chain(rates), seasons, sites, rng)
+        y = self.outcome_digits()[self.observe(path, rates["detection"], visits, rng).T]
+        suitable = np.array(self.suitability)[path.T] if self.suitability else None
+        return Surveys(y, covariates, suitable)
+
+    def observe(self, path: Array, rates: Rates, visits: int, rng: np.random.Generator) -> Array:
+        """Draw each visit's outcome, as (visit, season, site), given the true states."""
+        table = self.tables["detection"].probabilities(rates)
+        chances = np.take_along_axis(table, path[None, None, None], axis=0)[0]
+        return engine.choose(chances, (visits, *path.shape), rng)
+
+    def outcome_digits(self) -> Array:
+        """Each outcome as it stands in `Surveys.y`."""
+        digits = np.array([[int(digit) for digit in outcome] for outcome in self.outcomes])
+        return digits[:, 0] if self.n_species == 1 else digits
+
+    def history_count(self, seasons: int, visits: int) -> int:
+        """How many different complete histories there are."""
+        return (len(self.outcomes) ** visits + bool(self.suitability)) ** seasons
+
+    def expected(self, values: Values, sites: float, seasons: int, visits: int) -> Surveys:
+        """Every possible history once, with its expected frequency as its count."""
+        _, seasons, visits = _study_shape(1, seasons, visits)
+        if not 0 < sites < np.inf:
+            raise ModelError(f"sites is {sites!r}. Give a number above zero.")
+        if seasons * visits > 64 or self.history_count(seasons, visits) > MAX_HISTORIES:
+            raise ModelError(
+                f"{seasons} seasons of {visits} visits allow more than {MAX_HISTORIES:,} histories, "
+                "too many to list. Use simulate with many sites instead."
+            )
+        blocks = list(product(range(len(self.outcomes))[::-1], repeat=visits))
+        usable = len(blocks)
+        blocks += [(0,) * visits] * bool(self.suitability)
+        picks = np.indices([len(blocks)] * seasons).reshape(seasons, -1).T
+        y = self.outcome_digits()[np.array(blocks)[picks]]
+        histories = Surveys(y, suitable=picks < usable if self.suitability else None)
+        kinds = max((len(value) for value in values.values() if np.ndim(value)), default=1)
+        self._rates(values, self.stages(seasons), (kinds, seasons, visits))
+        if kinds not in (1, sites):
+            raise ModelError(f"The values are for {kinds} sites, but sites is {sites}. Make them agree.")
+        chances = sum(np.exp(self.log_probabilities(histories, _at_site(values, i))) for i in range(kinds))
+        return histories.replace(counts=sites * chances / kinds)
+
+    def transition_matrix(self, values: Values) -> Array:
+        """(site, from, to), with states in the order of `states`."""
+        rates = self._rates(values, ["transition"])["transition"]
+        return self.tables["transition"].probabilities(rates)[:, :, 0, 0].transpose(2, 0, 1)
+
+    def stationary(self, values: Values) -> pd.DataFrame:
+        """The long-run probability of each state, a row a site."""
+        limits = long_run.limit(self.transition_matrix(values))
+        shares = limits[:, 0]
+        if np.abs(limits - limits[:, :1]).max() > 1e-9:
+            try:
+                first = self.chain(self._rates(values, ["initial"]))[0]
+            except ModelError as error:
+                raise ModelError(f"With these rates the long run depends on the start. {error}") from None
+            shares = np.einsum("is,sij->sj", first, limits)
+        return pd.DataFrame(shares, columns=list(self.states))
+
+    def loss_probability(self, values: Values, horizon: int, of: str | None = None) -> pd.DataFrame:
+        """The chance of being lost at least once within `horizon` seasons, by site and starting state.
+
+        `of` is a key of `presence`: by default "occupied", or "B" of two species.
+        """
+        inside, steps = self.membership(of), require_count("horizon", horizon, 0)
+        chances = long_run.exit_probability(self.transition_matrix(values), inside, steps)
+        return pd.DataFrame(chances, columns=list(self.states)).loc[:, inside]
+
+    def time_to_loss(self, values: Values, of: str | None = None) -> pd.DataFrame:
+        """The expected number of seasons until the first loss, by site and starting state."""
+        inside = self.membership(of)
+        times = long_run.exit_time(self.transition_matrix(values), inside)
+        return pd.DataFrame(times, columns=list(self.states)).loc[:, inside]
+
+    def membership(self, of: str | None = None) -> Array:
+        """Mark the states in which something named in `presence` is there."""
+        of = of or list(self.presence)[-1]
+        if of not in self.presence:
+            raise ModelError(f"{of!r} is nothing this model counts. Choose from {listing(self.presence)}.")
+        return np.isin(self.states, self.presence[of])
+
+    def _rates(
+        self, values: Values, stages: Iterable[str], shape: tuple[int, ...] | None = None
+    ) -> dict[str, Rates]:
+        known = self.constraints.complete(values)
+        sites, seasons, visits = shape or (max((len(v) for v in known.values() if v.ndim), default=1), 1, 1)
+        spans = {
+            "initial": (sites, 1, 1),
+            "transition": (sites, max(seasons - 1, 1), 1),
+            "detection": (sites, seasons, visits),
+        }
+        rates = {}
+        for stage in stages:
+            names, span = self.tables[stage].parameters, spans[stage]
+            if missing := [name for name in names if name not in known]:
+                raise ModelError(f"values lacks {listing(missing)}. Give a probability for each.")
+            rows = []
+            for name in names:
+                value = known[name].reshape(known[name].shape + (1,) * (3 - known[name].ndim))
+                if value.shape[1] == seasons:
+                    value = value[:, : span[1]]
+                if value.ndim > 3 or any(n not in (1, m) for n, m in zip(value.shape, span, strict=True)):
+                    raise ModelError(
+                        f"The values of {name} have shape {known[name].shape}. Give one number, one a "
+                        f"site, or an array that fits (sites, seasons, visits) = {span}."
+                    )
+                rows.append(value.T)
+            rates[stage] = Rates.from_probabilities(np.array(np.broadcast_arrays(*rows)))
+        return rates
+
+
+def _study_shape(sites: int, seasons: int, visits: int) -> tuple[int, int, int]:
+    return require_count("sites", sites), require_count("seasons", seasons), require_count("visits", visits)
+
+
+def _at_site(values: Values, site: int) -> Values:
+    return {
+        name: np.asarray(value)[[site % len(value)]] if np.ndim(value) else value
+        for name, value in values.items()
+    }

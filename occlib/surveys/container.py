@@ -1,0 +1,204 @@
+"""The checked arrays that every model takes."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from occlib.arrays import Array
+from occlib.errors import DataError, listing
+from occlib.surveys import histories
+
+MAX_CELLS = 50_000_000
+RESERVED = ("season", "visit", "parameter", "species")
+
+
+def check_size(sites: int, seasons: int, visits: int) -> None:
+    if sites * seasons * visits > MAX_CELLS:
+        raise DataError(
+            f"{sites:,} sites x {seasons:,} seasons x {visits:,} visits is past the limit of {MAX_CELLS:,} cells. "
+            "Look for a mistyped season, number the visits from 1 in each season, or split the study."
+        )
+
+
+def _numbers(name: str, values: Any) -> Array:
+    try:
+        return np.array(values, float)
+    except (TypeError, ValueError) as error:
+        raise DataError(
+            f"{name} must be a regular array of numbers, with NaN for missing: {error}."
+        ) from None
+
+
+class Surveys:
+    """`y` is (sites, seasons, visits), or (sites, seasons, visits, 2) with the dominant species first.
+
+    `covariates` are (sites,), (sites, seasons) or (sites, seasons, visits); `suitable` is (sites, seasons);
+    `counts` weights each site. `notes` lists what a reader had to assume.
+    """
+
+    def __init__(
+        self,
+        y: Any,
+        covariates: Mapping[str, Any] | None = None,
+        suitable: Any = None,
+        counts: Any = None,
+        *,
+        sites: Any = None,
+        seasons: Any = None,
+        visits: Any = None,
+        species: Sequence[str] | None = None,
+        notes: Iterable[str] = (),
+    ) -> None:
+        self.y = _numbers("y", y)
+        if not self.y.size or self.y.ndim < 3 or self.y.shape[3:] not in ((), (2,)):
+            raise DataError(
+                f"y has shape {self.y.shape}. Give (sites, seasons, visits), or (sites, seasons, visits, 2) "
+                "for two species, with at least one of each."
+            )
+        self.n_sites, self.n_seasons, self.n_visits = self.y.shape[:3]
+        self.n_species = self.y.ndim - 2
+        self.sites = _labels("site", sites, self.n_sites)
+        self.seasons = _labels("season", seasons, self.n_seasons)
+        self.visits = _labels("visit", visits, self.n_visits)
+        self.species = tuple(species or ("A", "B")[: self.n_species])
+        self.notes = list(dict.fromkeys(notes))
+        self._check_binary("y", self.y)
+        self.suitable = None if suitable is None else self._check_suitable(_numbers("suitable", suitable))
+        self.counts = (
+            np.ones(self.n_sites) if counts is None else self._check_counts(_numbers("counts", counts))
+        )
+        given = {} if covariates is None else covariates
+        self.covariates = {str(name): self._check_covariate(str(name), given[name]) for name in given}
+
+    @classmethod
+    def from_long(
+        cls,
+        frame: pd.DataFrame,
+        site: str = "site",
+        season: str | None = "season",
+        visit: str | None = "visit",
+        detected: str | Sequence[str] = "detected",
+        suitable: str | None = None,
+        **options: Any,
+    ) -> "Surveys":
+        """Read a table with a row a visit. `options` are those of `occlib.surveys.options.Options`."""
+        from occlib.surveys.long import from_long  # which builds on this class
+        from occlib.surveys.options import Options
+
+        named = {"site": site, "season": season, "visit": visit, "detected": detected, "suitable": suitable}
+        return from_long(frame, Options.of(**named, **options))
+
+    @classmethod
+    def from_histories(cls, texts: Iterable[str], counts: Any = None) -> "Surveys":
+        """Read histories such as "10 [00]": spaces end seasons, brackets mean unsuitable, a dot no visit."""
+        y, suitable = histories.parse(
+            pd.Series([texts] if isinstance(texts, str) else list(texts), dtype=object)
+        )
+        return cls(y, suitable=suitable, counts=counts)
+
+    def histories(self) -> list[str]:
+        """Each site's history in the notation of `from_histories`. Two species take two digits a visit."""
+        return histories.write(self.y, self.suitable)
+
+    def replace(self, **changes: Any) -> "Surveys":
+        """A copy with some of the constructor's arguments changed."""
+        names = ("y", "covariates", "suitable", "counts", "sites", "seasons", "visits", "species", "notes")
+        return Surveys(**{name: getattr(self, name) for name in names} | changes)
+
+    def with_covariates(self, covariates: Mapping[str, Any]) -> "Surveys":
+        return self.replace(covariates=self.covariates | dict(covariates))
+
+    def take(self, rows: Any) -> "Surveys":
+        """The sites picked by a mask or by positions."""
+        return self.replace(
+            y=self.y[rows],
+            covariates={name: values[rows] for name, values in self.covariates.items()},
+            suitable=None if self.suitable is None else self.suitable[rows],
+            counts=self.counts[rows],
+            sites=self.sites[rows],
+        )
+
+    def seen(self) -> Array:
+        """(sites, seasons, species): 1 if detected on any visit, 0 if on none, NaN if not visited."""
+        return np.fmax.reduce(self.y.reshape(*self.y.shape[:3], -1), axis=2)
+
+    def naive_occupancy(self) -> pd.DataFrame:
+        """The share of sites with a detection, among those visited or known to be unsuitable."""
+        seen = self.seen()
+        if self.suitable is not None:
+            seen[self.suitable == 0] = 0
+        found, judged = (np.tensordot(self.counts, mask, 1) for mask in (seen == 1, ~np.isnan(seen)))
+        return pd.DataFrame(found / np.where(judged > 0, judged, np.nan), self.seasons, list(self.species))
+
+    def __repr__(self) -> str:
+        extras = f"; covariates {listing(self.covariates, 12)}" if self.covariates else ""
+        size = f"{self.counts.sum():g} sites, {self.n_seasons} seasons, up to {self.n_visits} visits"
+        return f"Surveys({size}, {self.n_species} species{extras})"
+
+    def _place(self, mask: Array) -> str:
+        axes = (self.sites, self.seasons, self.visits, pd.Index(self.species, name="species"))
+        position = tuple(int(i) for i in np.argwhere(mask)[0])
+        named = ", ".join(f"{axis.name} {axis[i]}" for axis, i in zip(axes, position, strict=False))
+        return f"{named} (index {list(position)})"
+
+    def _check_binary(self, name: str, values: Array) -> None:
+        if (bad := (values != 0) & (values != 1) & ~np.isnan(values)).any():
+            raise DataError(
+                f"{name} holds {values[bad][0]:g} at {self._place(bad)}. Use 1, 0, or NaN for missing."
+            )
+
+    def _check_suitable(self, suitable: Array) -> Array:
+        if suitable.shape != self.y.shape[:2]:
+            raise DataError(
+                f"suitable has shape {suitable.shape}. Give (sites, seasons) = {self.y.shape[:2]}."
+            )
+        self._check_binary("suitable", suitable)
+        if (bad := (suitable == 0) & (self.y == 1).reshape(*suitable.shape, -1).any(axis=-1)).any():
+            raise DataError(
+                f"There is a detection in unsuitable habitat at {self._place(bad)}. "
+                "The model rules that out: correct the detection or the suitability."
+            )
+        return suitable
+
+    def _check_counts(self, counts: Array) -> Array:
+        if counts.shape != (self.n_sites,):
+            raise DataError(
+                f"counts has shape {counts.shape}. Give one number for each of {self.n_sites} sites."
+            )
+        if (bad := ~np.isfinite(counts) | (counts < 0)).any():
+            raise DataError(
+                f"counts holds {counts[bad][0]:g} at {self._place(bad)}. Give a number, 0 or more."
+            )
+        return counts
+
+    def _check_covariate(self, name: str, given: Any) -> Array:
+        if name in RESERVED:
+            raise DataError(f"Formulas have a built-in factor {name!r}. Give the covariate another name.")
+        values = np.asarray(given, None if hasattr(given, "dtype") else object)
+        shapes = [self.y.shape[:level] for level in (1, 2, 3)]
+        if values.shape not in shapes:
+            raise DataError(
+                f"Covariate {name!r} has shape {values.shape}. Give one value a site {shapes[0]}, "
+                f"a site and season {shapes[1]}, or a visit {shapes[2]}."
+            )
+        if values.dtype.kind not in "biuf":
+            flat = pd.Series(values.ravel(), dtype=object if values.dtype.kind != "M" else None)
+            codes, distinct = pd.factorize(flat.where(flat.notna(), None))
+            if not all(isinstance(value, int | float | np.number | np.bool_) for value in distinct):
+                return np.array([*map(str, distinct), None], object)[codes].reshape(values.shape)
+            values = np.array([*distinct, np.nan], float)[codes].reshape(values.shape)
+        if (bad := np.isinf(values)).any():
+            raise DataError(f"Covariate {name!r} is infinite at {self._place(bad)}. Give a number, or NaN.")
+        return values.astype(float)
+
+
+def _labels(name: str, given: Any, length: int) -> pd.Index:
+    labels = pd.RangeIndex(1, length + 1) if given is None else pd.Index(given)
+    if len(labels) != length or not labels.is_unique:
+        repeated = listing(labels[labels.duplicated()], 3)
+        raise DataError(
+            f"Give {length} different {name} labels: there are {len(labels)}; repeated: {repeated}."
+        )
+    return labels.rename(name)

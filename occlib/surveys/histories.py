@@ -1,0 +1,55 @@
+"""Detection histories as text: "10 [00]" is two seasons, the second in unsuitable habitat."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from occlib.arrays import Array
+from occlib.errors import DataError
+
+_SEASON = re.compile(r"\[[01.\-]+\]|[01.\-]+")
+
+
+def parse(texts: pd.Series) -> tuple[Array, Array]:
+    """Return `y` and `suitable`. Short seasons are padded with missing visits."""
+    from occlib.surveys.container import check_size  # which builds on this module
+
+    rows: list[list[str]] = []
+    for label, text in texts.items():
+        place = f"History {str(text)[:60]!r} (row {label})"
+        if not isinstance(text, str) or _SEASON.sub("", text).strip() or not text.strip():
+            raise DataError(
+                f"{place} cannot be read. Use 1, 0 and '.', with [ ] around an unsuitable season."
+            )
+        rows.append(_SEASON.findall(text))
+        if len(rows[-1]) != len(rows[0]):
+            raise DataError(
+                f"{place} has {len(rows[-1])} seasons, but the first has {len(rows[0])}. "
+                "Write dots for a season without visits."
+            )
+    if not rows:
+        raise DataError("There are no histories. Give at least one, such as '10 01'.")
+    visits = max(len(block.strip("[]")) for row in rows for block in row)
+    check_size(len(rows), len(rows[0]), visits)
+    padded = "".join(block.strip("[]").ljust(visits, ".") for row in rows for block in row)
+    y = digits(padded).reshape(len(rows), -1, visits)
+    bracketed = np.array([[block[0] == "[" for block in row] for row in rows])
+    return y, np.where(bracketed, 0, np.where(np.isnan(y).all(axis=2), np.nan, 1))
+
+
+def digits(text: str) -> Array:
+    """One number a character, with NaN for a dot or a dash."""
+    values = np.frombuffer(text.encode(), np.uint8) - float(ord("0"))
+    return np.where(values < 0, np.nan, values)
+
+
+def write(y: Array, suitable: Array | None = None, separator: str = " ") -> list[str]:
+    symbols = np.array(["0", "1", "."])[np.fmin(y, 2).astype(int)].reshape(*y.shape[:2], -1)
+    unsuitable = np.zeros(y.shape[:2], bool) if suitable is None else suitable == 0
+    return [
+        separator.join(
+            f"[{''.join(block)}]" if dry else "".join(block) for block, dry in zip(row, flags, strict=True)
+        )
+        for row, flags in zip(symbols, unsuitable, strict=True)
+    ]
