@@ -1,0 +1,176 @@
+"""Map the optimiser's coordinates to coefficients, and coefficients to each parameter's logits.
+
+The optimiser works in coordinates `theta` in which covariates are centred, scaled and uncorrelated:
+one unit in any direction moves the logits by about one. Users only ever see coefficients.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.cluster.hierarchy import DisjointSet
+
+from occlib.arrays import Array, mix
+from occlib.errors import DataError, ModelError, listing
+from occlib.fitting.formulas import INTERCEPT, parse
+from occlib.fitting.predictors import Predictors
+from occlib.models.evidence import Records
+from occlib.models.model import Model
+from occlib.models.tables import Rates
+from occlib.surveys import Surveys
+
+Matrices = Mapping[str, Array]  # family -> (column, visit, season, site), standardised
+
+
+class Design:
+    def __init__(self, model: Model, surveys: Surveys, records: Records) -> None:
+        self.model = model
+        self.fixed = model.constraints.fixed
+        self.stages = {
+            stage: list(dict.fromkeys(model.family_of[name] for name in model.tables[stage].parameters))
+            for stage in model.stages(surveys.n_seasons)
+        }
+        needed = _needed_cells(model, records)
+        self.recorded = needed["initial"][0, 0]
+        if not self.recorded.any():
+            raise DataError("The surveys hold no records at all. Check which column holds the detections.")
+        self.predictors: dict[str, Predictors] = {}
+        for stage, families in self.stages.items():
+            for family in families:
+                formula = parse(family, model.formulas[family])
+                if not needed[stage].any() or all(name in self.fixed for name in model.families[family]):
+                    formula = parse(family, "~1")
+                cells = needed[stage] if needed[stage].any() else np.ones_like(needed[stage])
+                self.predictors[family] = Predictors(formula, surveys, cells, stage == "detection")
+        self.parameters = [name for name in model.parameters if model.family_of[name] in self.predictors]
+        self._number_coefficients()
+        self._standardise()
+
+    @property
+    def k(self) -> int:
+        return len(self.names)
+
+    def _number_coefficients(self) -> None:
+        """Give each (parameter, column) a coefficient, shared within its scope and across ties."""
+        keys = {}
+        for name in self.parameters:
+            if name not in self.fixed:
+                family = self.model.family_of[name]
+                owners = {
+                    "family": family,
+                    "species": family + self.model.species_of(name),
+                    "parameter": name,
+                }
+                scopes = self.predictors[family].scopes
+                keys[name] = {column: (owners[scope], column) for column, scope in scopes.items()}
+        shared = DisjointSet(key for row in keys.values() for key in row.values())
+        for tie in self.model.constraints.ties:
+            tied = [keys[name] for name in tie if name in keys]
+            if any(row.keys() != tied[0].keys() for row in tied):
+                raise ModelError(f"{listing(tie)} are tied, so give their families the same formula.")
+            for row in tied:
+                for column, key in row.items():
+                    shared.merge(tied[0][column], key)
+        members: dict[Any, dict[str, None]] = {}
+        for family in self.model.families.values():
+            rows = [keys[name] for name in family if name in keys]
+            for column in rows[0] if rows else []:
+                for row in rows:
+                    members.setdefault(shared[row[column]], {})[row[column][0]] = None
+        self.names = [
+            "=".join(owners) + ("" if column == INTERCEPT else f": {column}")
+            for (_, column), owners in members.items()
+        ]
+        number = {root: index for index, root in enumerate(members)}
+        self.indices = {name: [number[shared[key]] for key in row.values()] for name, row in keys.items()}
+
+    def _standardise(self) -> None:
+        moments: dict[str, tuple[float, float]] = {INTERCEPT: (0, 1)}  # by name, so that ties agree
+        self._moments, self.matrices, self.defined = {}, {}, {}
+        unscale, gram = np.eye(self.k), np.zeros((self.k, self.k))
+        for family, predictors in self.predictors.items():
+            for column, values in zip(predictors.scopes, predictors.matrix, strict=True):
+                if column not in moments:
+                    used = values[predictors.used]
+                    moments[column] = (used.mean(), used.std()) if np.ptp(used) else (used[0], 1)
+            centre, scale = self._moments[family] = np.array([moments[c] for c in predictors.scopes]).T
+            self.defined[family] = ~np.isnan(predictors.matrix[0])
+            matrix = self.matrices[family] = self._scaled(family, predictors.matrix)
+            matrix[:, ~self.defined[family]] = 0
+            used = (matrix if predictors.used.all() else matrix[:, predictors.used]).reshape(len(matrix), -1)
+            products = used @ used.T / used.shape[1]
+            del predictors.matrix  # the standardised copy serves from here on
+            for name in self.model.families[family]:
+                if index := self.indices.get(name):
+                    gram[np.ix_(index, index)] += products
+                    unscale[index, index] = 1 / scale
+                    unscale[index[0], index[1:]] = -centre[1:] / scale[1:]
+        spread, axes = np.linalg.eigh(gram)
+        whiten = axes / np.sqrt(np.where(spread > 1e-12, spread, 1)) @ axes.T
+        self.to_coefficients = unscale @ whiten
+        # loadings[family] @ theta is (parameter, column): the weights of the standardised columns.
+        self.loadings = {
+            family: np.array(
+                [
+                    whiten[self.indices[name]] if name in self.indices else np.zeros((len(matrix), self.k))
+                    for name in self.model.families[family]
+                ]
+            )
+            for family, matrix in self.matrices.items()
+        }
+
+    def _scaled(self, family: str, matrix: Array) -> Array:
+        centre, scale = self._moments[family][..., None, None, None]
+        return (matrix - centre) / scale
+
+    def columns(self, parameter: str, new_data: pd.DataFrame | None = None) -> tuple[Array, Array]:
+        """A parameter's standardised columns (NaN where undefined), and their loadings on theta."""
+        self.model.constraints.check_name(parameter, "this request")
+        if parameter not in self.parameters:
+            raise ModelError(f"One season has no transitions, so this fit has no {parameter!r}.")
+        family = self.model.family_of[parameter]
+        loading = self.loadings[family][self.model.families[family].index(parameter)]
+        if parameter in self.fixed:
+            return np.zeros((len(loading), 1, 1, 1 if new_data is None else len(new_data))), loading
+        if new_data is None:
+            return np.where(self.defined[family], self.matrices[family], np.nan), loading
+        return self._scaled(family, self.predictors[family].for_new(new_data)), loading
+
+    def rates(self, theta: Array, matrices: Matrices | None = None) -> dict[str, Rates]:
+        """Every table's parameters, for all sites or for the sites in `matrices`."""
+        matrices, rates = matrices or self.matrices, {}
+        for stage, families in self.stages.items():
+            logits = [mix(self.loadings[family] @ theta, matrices[family]) for family in families]
+            rates[stage] = Rates.from_logits(logits[0] if len(logits) == 1 else _stack(logits))
+            names = self.model.tables[stage].parameters
+            for name in self.fixed.keys() & names:
+                exact, row = (
+                    Rates.from_probabilities(np.full((1, 1, 1, 1), self.fixed[name])),
+                    names.index(name),
+                )
+                rates[stage].chance[row] = exact.chance
+                rates[stage].logs[row :: len(names)] = exact.logs
+        return rates
+
+
+def _stack(blocks: list[Array]) -> Array:
+    cells = tuple(map(max, *(block.shape[1:] for block in blocks)))
+    stacked, row = np.empty((sum(map(len, blocks)), *cells)), 0
+    for block in blocks:
+        stacked[row : row + len(block)] = block
+        row += len(block)
+    return stacked
+
+
+def _needed_cells(model: Model, records: Records) -> dict[str, Array]:
+    """For each table, the (visit, season, site) cells on which the likelihood depends."""
+    counted = records.weights > 0
+    visited = (records.visits != 3**model.n_species - 1) & counted
+    recorded = visited.any(axis=0) | ((records.suitable != 2) & counted)
+    more_to_come = np.logical_or.accumulate(recorded[::-1])[::-1]
+    return {
+        "initial": more_to_come[None, :1],
+        "transition": more_to_come[None, 1:],
+        "detection": visited & (records.suitable != 0),
+    }

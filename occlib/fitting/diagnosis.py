@@ -1,0 +1,70 @@
+"""Say in plain words what is wrong with a fit."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from occlib.errors import (
+    BoundaryWarning,
+    ConvergenceWarning,
+    IdentifiabilityWarning,
+    OccupancyWarning,
+    listing,
+)
+from occlib.fitting.search import SAME_PEAK
+
+if TYPE_CHECKING:
+    from occlib.fitting.fit import Fit
+
+EDGE = 1e-3
+
+
+def diagnose(fit: "Fit") -> list[OccupancyWarning]:
+    return (_flat_directions(fit) if fit.uncertainty.flat.size else []) + _search_troubles(fit)
+
+
+def _flat_directions(fit: "Fit") -> list[OccupancyWarning]:
+    found: list[OccupancyWarning] = []
+    unsound = set(np.flatnonzero(fit.summary()["se"].isna()))
+    for name, coefficients in fit.design.indices.items():
+        chance, se = fit.prediction(name)
+        used = fit.design.predictors[fit.model.family_of[name]].used
+        doubtful = chance[np.isnan(se) & used]
+        ends = [end for end in (0, 1) if (np.abs(doubtful - end) < EDGE).any()]
+        if not ends:
+            continue
+        unsound -= set(coefficients)
+        if len(coefficients) == 1 or (len(doubtful) == used.sum() and np.ptp(doubtful) < EDGE):
+            what, remedy = f"{name} is estimated at {ends[0]}", "or fix it at that value"
+        else:
+            what = f"{name} is estimated at {' or '.join(map(str, ends))} for some sites, seasons or visits"
+            remedy = "or simplify its formula: a covariate may separate the outcomes perfectly"
+        message = (
+            f"{what}. On that boundary it has no standard error. "
+            f"Use fit.profile_interval for an interval, {remedy}."
+        )
+        found.append(BoundaryWarning(message))
+    if unsound:
+        message = (
+            f"The data cannot identify {listing(fit.design.names[i] for i in sorted(unsound))}: other values "
+            "fit just as well, so ignore these estimates. Drop a covariate that repeats another, tie or fix "
+            "a parameter, or add visits or seasons."
+        )
+        found.append(IdentifiabilityWarning(message))
+    return found
+
+
+def _search_troubles(fit: "Fit") -> list[OccupancyWarning]:
+    if not fit.peak.finished:
+        return [ConvergenceWarning("The search ran out of steps while still climbing. Simplify the model.")]
+    shortfall = fit.loglik - fit.start_logliks
+    lower = shortfall > 5 * SAME_PEAK
+    agreeing = len(lower) - lower.sum()
+    if not lower.any() or (agreeing > 1 and shortfall[lower].min() > 10):
+        return []
+    message = (
+        f"The starts disagree: {agreeing} of {len(lower)} reached the best log-likelihood, and the next was "
+        f"{shortfall[lower].min():.2f} lower. The best is reported. "
+        "To be surer that none is higher, raise starts= or simplify the model."
+    )
+    return [ConvergenceWarning(message)]

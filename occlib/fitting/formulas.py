@@ -1,0 +1,140 @@
+"""Parse one family's formula, and evaluate it on a table with formulaic."""
+
+import ast
+import re
+import warnings
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import Formula as Parsed
+from formulaic.errors import DataMismatchWarning, FormulaicError
+from formulaic.formula import SimpleFormula
+from formulaic.parser.types import Term
+from formulaic.transforms import TRANSFORMS
+
+from occlib.arrays import Array
+from occlib.errors import DataError, ModelError, listing
+
+# A term crossed with one of these gets a slope for each level. Later ones are finer.
+SCOPES = ("family", "species", "parameter")
+INTERCEPT = "Intercept"
+
+
+class Formula:
+    """A formula with `parameter` and `species` taken out of its terms and kept as their scopes."""
+
+    def __init__(self, family: str, text: str) -> None:
+        self.place = f"{family} = {text!r}"
+        # Quoted names are swapped for plain ones, so that no part of a column name is ever evaluated.
+        self._quoted: dict[str, str] = {}
+        plain = re.sub(r"`([^`]*)`", self._alias, text)
+        try:
+            terms = Parsed(plain if plain.lstrip().startswith("~") else "~" + plain)
+            if not isinstance(terms, SimpleFormula):
+                raise SyntaxError("it has more than one part")
+        except Exception as error:  # the parser raises many kinds
+            raise ModelError(
+                f"Cannot read the formula {self.place}: {self._explain(error)}. Write it as '~area + season', "
+                "with back quotes around a name that holds spaces or brackets."
+            ) from None
+        if "1" not in terms:
+            raise ModelError(f"In {self.place}, remove the '0' or '-1': every parameter has an intercept.")
+        self.scopes: dict[Term, str] = {}
+        for term in terms:
+            kept = [factor for factor in term.factors if factor.expr not in SCOPES[1:]]
+            crossed = [factor.expr for factor in term.factors if factor.expr in SCOPES[1:]]
+            if kept:
+                earlier = self.scopes.get(Term(kept), "parameter" if term == "1" else "family")
+                self.scopes[Term(kept)] = max([earlier, *crossed], key=SCOPES.index)
+        factors = [factor for term in self.scopes for factor in term.factors]
+        self.bare = {f.expr for f in factors if f.eval_method.value == "lookup"}
+        inner = {name for f in factors if f.eval_method.value == "python" for name in _variables(f.expr)}
+        self.variables = sorted(self.bare | inner)
+
+    def _alias(self, match: re.Match[str]) -> str:
+        return self._quoted.setdefault(match[1], f"quoted_{len(self._quoted)}_")
+
+    def spelt(self, text: str) -> str:
+        """Put the user's own names back."""
+        names = list(self._quoted)
+        return re.sub(r"quoted_(\d+)_", lambda match: names[int(match[1])], text)
+
+    def _explain(self, error: Exception) -> str:
+        return self.spelt(str(error).strip().split("\n")[0].rstrip(".")) or type(error).__name__
+
+    def resolve(self, available: Iterable[str], where: str) -> dict[str, str]:
+        """Match each variable to a column, forgiving letter case where that is unambiguous."""
+        available, found = list(available), {}
+        for variable in self.variables:
+            name = self.spelt(variable)
+            matches = [name] if name in available else [n for n in available if n.lower() == name.lower()]
+            if len(matches) != 1:
+                raise ModelError(
+                    f"The formula {self.place} uses {name!r}, which is not in {where}. Choose from "
+                    f"{listing(available, 20)}, with back quotes around a name that holds spaces or brackets."
+                )
+            found[variable] = matches[0]
+        return found
+
+    def evaluate(self, table: pd.DataFrame, spec: Any = None) -> tuple[Array, Any]:
+        """Return (column, row) values, and the spec that repeats this coding on new rows."""
+        if not self.variables:
+            return np.ones((1, len(table))), None
+        try:
+            with warnings.catch_warnings(), np.errstate(all="ignore"):
+                warnings.simplefilter("error", DataMismatchWarning)
+                if spec is None:
+                    terms = SimpleFormula(list(self.scopes))
+                    matrix = terms.get_model_matrix(table, context={}, output="numpy", na_action="ignore")
+                else:
+                    matrix = spec.get_model_matrix(table, context={})
+            values = np.asarray(matrix, float).T
+        except DataMismatchWarning as error:
+            raise DataError(
+                f"{self.place} meets a level that the fit never saw: {self._explain(error)}."
+            ) from None
+        except (FormulaicError, TypeError, ValueError) as error:
+            raise ModelError(
+                f"Cannot work out {self.place}: {self._explain(error)}. Correct the formula."
+            ) from None
+        if not np.isfinite(values).all():
+            row = table.iloc[np.isfinite(values).all(axis=0).argmin()]
+            at = ", ".join(f"{self.spelt(name)} = {value}" for name, value in row.items())
+            raise DataError(f"{self.place} is not a finite number at {at}. Change the value or the formula.")
+        return values, matrix.model_spec
+
+    def columns(self, spec: Any) -> dict[str, str]:
+        """Each column's name and scope."""
+        if spec is None:
+            return {INTERCEPT: "parameter"}
+        return {self.spelt(name): self.scopes[row.term] for row in spec.structure for name in row.columns}
+
+
+def _variables(expression: str) -> set[str]:
+    try:
+        nodes = list(ast.walk(ast.parse(expression, mode="eval")))
+    except SyntaxError:
+        return set()  # reported, with its place, when the formula is evaluated
+    called = {node.func for node in nodes if isinstance(node, ast.Call)}
+    owners = {node.value for node in nodes if isinstance(node, ast.Attribute)}
+    return {
+        node.id
+        for node in nodes
+        if isinstance(node, ast.Name)
+        and node not in called
+        and not (node in owners and node.id in TRANSFORMS)
+    }
+
+
+@lru_cache(maxsize=256)
+def _parse(family: str, text: str) -> Formula:
+    return Formula(family, text)
+
+
+def parse(family: str, text: str) -> Formula:
+    if not isinstance(text, str):
+        raise ModelError(f"The formula for {family} is {text!r}. Give text such as '~area', or use fixed=.")
+    return _parse(family, text)

@@ -1,0 +1,127 @@
+"""MacKenzie and Bailey's (2004) test of fit, applied to each season and added up.
+
+Where habitat is recorded, the test takes those records as given. Field crews skip dry ponds, so
+redrawing the habitat under the real pattern of visits would reject a true model.
+"""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from occlib.arrays import Array, group_rows, take_sites
+from occlib.errors import DataError
+from occlib.fitting.design import Design, Matrices
+from occlib.fitting.likelihood import Likelihood
+from occlib.fitting.search import ROUGH, climb, one_thread, step_scale
+from occlib.models import engine
+from occlib.models.evidence import Records, habitat_evidence, record_matches
+from occlib.repeat import replicate
+from occlib.surveys import check_size
+
+if TYPE_CHECKING:
+    from occlib.fitting.fit import Fit
+
+
+@dataclass
+class GoodnessOfFit:
+    statistic: float
+    p_value: float
+    c_hat: float
+    runs: int  # that succeeded
+    failed: int
+    by_season: pd.DataFrame = field(repr=False)
+    simulated: Array = field(repr=False)
+
+
+def _given_habitat(design: Design, theta: Array, records: Records, matrices: Matrices) -> engine.Pass:
+    """The chain before any visit is seen, with transitions kept apart by season and site."""
+    initial, transition = design.model.chain(design.rates(theta, matrices))
+    seasons, sites = records.suitable.shape
+    transition = np.broadcast_to(transition, (*transition.shape[:2], max(seasons - 1, 1), sites))
+    evidence = habitat_evidence(design.model, records.suitable)
+    return engine.forward_backward(initial, transition, evidence, np.ones(sites))
+
+
+def _gaps(design: Design) -> Array:
+    """For each record code, which species went unrecorded."""
+    species = design.model.n_species
+    return np.indices([3] * species).reshape(species, -1).T == 2
+
+
+def chi_square(design: Design, theta: Array, records: Records, matrices: Matrices) -> Array:
+    """One statistic a season, over cohorts of sites that share their pattern of missing visits."""
+    model = design.model
+    states = _given_habitat(design, theta, records, matrices).states
+    outcomes = model.tables["detection"].probabilities(design.rates(theta, matrices)["detection"])
+    with np.errstate(divide="ignore"):
+        logs = np.log(np.einsum("ro,ko...->kr...", record_matches(model), outcomes)).clip(min=engine.LOG_ZERO)
+    visits, seasons, _ = records.visits.shape
+    gaps, statistics = _gaps(design), np.zeros(seasons)
+    for season in range(seasons):
+        codes = records.visits[:, season].T
+        _, cohorts = group_rows(gaps[codes], records.suitable[season])
+        table = logs[:, :, :, min(season, logs.shape[3] - 1)]
+        for cohort in range(cohorts.max() + 1):
+            sites = np.flatnonzero(cohorts == cohort)
+            first, history = group_rows(codes[sites])
+            own = take_sites(table, sites)
+            own = np.broadcast_to(own, (*own.shape[:2], visits, own.shape[3]))
+            shares = states[:, season, sites]
+            if own.shape[3] == 1:
+                shares = shares.sum(axis=1, keepdims=True)
+            expected = np.concatenate(
+                [
+                    np.einsum("khs,ks->h", np.exp(own[:, part, np.arange(visits)].sum(axis=2)), shares)
+                    for part in np.array_split(codes[sites[first]], -(-len(first) // 32))
+                ]
+            )
+            # Unseen histories add their expected counts, which brings the whole sum to this.
+            statistics[season] += (np.bincount(history) ** 2 / expected.clip(min=1e-100)).sum() - len(sites)
+    return statistics.clip(min=0)
+
+
+def bootstrap(fit: "Fit", runs: int, seed: int | None, jobs: int | None) -> GoodnessOfFit:
+    counts, design, theta = fit.records.weights, fit.design, fit.theta
+    if (counts != counts.round()).any():
+        raise DataError("The bootstrap redraws whole sites, but some counts are fractions. Use whole counts.")
+    visits, seasons, _ = fit.records.visits.shape
+    check_size(int(counts.sum()), seasons, visits)
+    sites = np.repeat(np.arange(len(counts)), counts.astype(int) * design.recorded)
+    records = fit.records.take(sites)._replace(weights=np.ones(len(sites)))
+    matrices = {family: take_sites(matrix, sites) for family, matrix in design.matrices.items()}
+    with one_thread():
+        chain = _given_habitat(design, theta, records, matrices)
+        scale = step_scale(fit.likelihood, theta)
+        observed = chi_square(design, theta, records, matrices)
+        detection = design.rates(theta, matrices)["detection"]
+    model, missing = design.model, _gaps(design)[records.visits]
+    digits = model.outcome_digits().reshape(len(model.outcomes), -1)
+    places = 3 ** np.arange(model.n_species)[::-1]
+
+    def run(rng: np.random.Generator) -> Array:
+        path = engine.sample(chain.states[:, 0], chain.moves, seasons, len(sites), rng)
+        seen = np.where(missing, 2, digits[model.observe(path, detection, visits, rng)])
+        redrawn = records._replace(visits=(seen @ places).astype(np.int8))
+        with one_thread():
+            peak = climb(Likelihood(design, redrawn, matrices), theta, scale, ROUGH)
+            if not (peak.finished and np.isfinite(peak.loglik)):
+                raise ArithmeticError("the refit did not converge")
+            return chi_square(design, peak.theta, redrawn, matrices)
+
+    results, failures = replicate(run, runs, seed, jobs, "Bootstrap")
+    simulated = np.array(results)
+
+    def judge(statistic: float, draws: Array) -> tuple[float, float, float]:
+        p_value = (1 + (draws >= statistic - 1e-6).sum()) / (1 + len(draws))
+        return (
+            float(statistic),
+            float(p_value),
+            float(statistic / draws.mean()) if draws.mean() > 1e-6 else np.nan,
+        )
+
+    rows = [judge(statistic, draws) for statistic, draws in zip(observed, simulated.T, strict=True)]
+    by_season = pd.DataFrame(rows, fit.surveys.seasons, ["statistic", "p_value", "c_hat"])
+    totals = simulated.sum(axis=1)
+    return GoodnessOfFit(*judge(observed.sum(), totals), len(results), len(failures), by_season, totals)

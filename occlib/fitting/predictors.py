@@ -1,0 +1,127 @@
+"""One family's predictor columns, held only at the level (site, season, visit) where they vary."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from occlib.arrays import Array, sum_to
+from occlib.errors import DataError, GapError, ModelError, listing
+from occlib.fitting.formulas import Formula
+from occlib.surveys import Surveys
+from occlib.surveys.cells import fold, natural_key
+
+
+class Predictors:
+    """`matrix` is (column, visit, season, site). It is NaN where the data need no value and give none."""
+
+    def __init__(self, formula: Formula, surveys: Surveys, needed: Array, by_visit: bool) -> None:
+        self.formula = formula
+        built_in = {
+            "season": np.array(surveys.seasons, object)[None, :],
+            "visit": np.array(surveys.visits, object)[None, None, :],
+            "trend": np.arange(surveys.n_seasons, dtype=float)[None, :],
+        }
+        sources = built_in | surveys.covariates
+        self.names = formula.resolve(sources, "the surveys")
+        arrays = {}
+        for variable, name in self.names.items():
+            values = sources[name]
+            if values.ndim == 3 and not by_visit:
+                if name not in surveys.covariates or (pd.notna(values) & (values != _first(values))).any():
+                    raise ModelError(
+                        f"{formula.place} uses {name!r}, which changes from visit to visit. Only detection "
+                        "can: use it in p, or summarise it by site or season."
+                    )
+                values = _first(values)
+            arrays[variable] = values.reshape(values.shape + (1,) * (3 - values.ndim)).T[:, : needed.shape[1]]
+            self._check_gaps(name, arrays[variable], needed, surveys)
+
+        shape = np.broadcast_shapes((1, 1, 1), *(values.shape for values in arrays.values()))
+        self.used = sum_to(needed, shape) > 0
+        known = np.ones(shape, bool)
+        self.levels: dict[str, list[Any]] = {}
+        for variable, values in arrays.items():
+            name = self.names[variable]
+            if values.dtype == object:
+                seen = list(pd.unique(values[sum_to(needed, values.shape) > 0]))
+                self.levels[variable] = sorted(seen, key=natural_key) if name in surveys.covariates else seen
+                if name in surveys.covariates and variable in formula.bare:
+                    _check_labels(name, seen)
+                arrays[variable] = (
+                    pd.Index(self.levels[variable]).get_indexer(values.ravel()).reshape(values.shape)
+                )
+                known &= arrays[variable] >= 0
+            else:
+                known &= ~np.isnan(values)
+
+        def rows(cells: Array) -> pd.DataFrame:
+            columns = {variable: np.broadcast_to(values, shape)[cells] for variable, values in arrays.items()}
+            return self._table(columns, int(cells.sum()))
+
+        values, self.spec = formula.evaluate(rows(self.used))
+        self.scopes = formula.columns(self.spec)
+        if self.used.all():
+            self.matrix = np.ascontiguousarray(values).reshape(-1, *shape)
+        else:
+            self.matrix = np.full((len(values), *shape), np.nan)
+            self.matrix[:, self.used] = values
+            if (spare := known & ~self.used).any():
+                with contextlib.suppress(DataError):  # these cells are not in the likelihood
+                    self.matrix[:, spare] = formula.evaluate(rows(spare), self.spec)[0]
+
+    def _table(self, columns: dict[str, Array], length: int) -> pd.DataFrame:
+        for variable, levels in self.levels.items():
+            columns[variable] = pd.Categorical.from_codes(columns[variable], levels)
+        return pd.DataFrame(columns, index=pd.RangeIndex(length), copy=False)
+
+    def _check_gaps(self, name: str, values: Array, needed: Array, surveys: Surveys) -> None:
+        missing = pd.isna(values)
+        if missing.any() and (sites := (missing & needed).any(axis=(0, 1))).any():
+            raise GapError(
+                f"{self.formula.place} needs {name!r}, which is missing at {sites.sum()} of {len(sites)} sites "
+                f"({listing(surveys.sites[sites], 5)}). Supply it, or choose: "
+                "oc.resolve_gaps(surveys, models, 'drop') leaves those sites out, and 'fill' uses the mean or "
+                "commonest label. In 04_your_own_data, set gaps to drop or fill.",
+                name,
+                sites,
+            )
+
+    def for_new(self, data: pd.DataFrame) -> Array:
+        """The columns for new rows, coded as in the fit, with the rows in the place of sites."""
+        columns = {}
+        for variable, name in self.formula.resolve(map(str, data.columns), "new_data").items():
+            given = data[name]
+            if variable in self.levels:
+                levels = self.levels[variable]
+                positions = {fold(level): i for i, level in enumerate(levels)}
+                positions |= {str(level): i for i, level in enumerate(levels)}
+                columns[variable] = np.array(
+                    [positions.get(str(v), positions.get(fold(v), -1)) for v in given]
+                )
+                bad, remedy = columns[variable] < 0, f"The fit saw only the levels {listing(levels)}"
+            else:
+                columns[variable] = pd.to_numeric(given, errors="coerce").to_numpy(float)
+                bad, remedy = np.isnan(columns[variable]), "Give a number"
+            if bad.any():
+                raise DataError(
+                    f"new_data has {name} = {listing(given[bad], 1)} in row {given.index[bad][0]}. {remedy}."
+                )
+        return self.formula.evaluate(self._table(columns, len(data)), self.spec)[0][:, None, None, :]
+
+
+def _first(values: Array) -> Array:
+    return np.take_along_axis(values, pd.notna(values).argmax(axis=2)[..., None], axis=2)
+
+
+def _check_labels(name: str, labels: list[Any]) -> None:
+    """One stray word would otherwise turn a column of numbers into a factor."""
+    words = pd.to_numeric(
+        pd.Series(labels, dtype=object).astype(str).str.replace(",", "."), errors="coerce"
+    ).isna()
+    if words.any() and words.mean() <= 0.5:
+        raise DataError(
+            f"{name!r} holds numbers, but also {listing(np.array(labels, object)[words], 3)}. Correct those "
+            f"cells, or write C(`{name}`) if all its values are labels."
+        )

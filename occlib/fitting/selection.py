@@ -1,0 +1,204 @@
+"""Fit a set of candidate models, rank them and average over them."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import logit, softmax
+
+from occlib.arrays import Array, group_rows
+from occlib.errors import DataError, GapError, ModelError, NestingWarning, OccupancyWarning, listing
+from occlib.fitting.design import Design
+from occlib.fitting.fit import Fit, aicc, estimate
+from occlib.fitting.uncertainty import interval_table
+from occlib.models.evidence import Records
+from occlib.models.model import Model
+from occlib.repeat import each
+from occlib.surveys import Surveys
+
+SLACK = 1e-3  # in log-likelihood, for rounding in the search
+
+
+def embed(simple: Fit, rich: Fit, theta: Array | None = None) -> Array | None:
+    """The point at which `rich` gives the probabilities that `simple` gives at `theta`, if there is one."""
+    theta = simple.theta if theta is None else theta
+    sides, targets = [np.zeros((1, rich.k))], [np.zeros(1)]
+    for name in rich.design.parameters:
+        other = rich.model.counterpart(name, simple.model)
+        if other is None or (
+            name in rich.design.fixed and rich.design.fixed[name] != simple.design.fixed.get(other)
+        ):
+            return None
+        if name in rich.design.fixed:
+            continue
+        columns, loading = rich.design.columns(name)
+        if other in simple.design.fixed:
+            logits = np.clip(logit(simple.design.fixed[other]), -30, 30)
+        else:
+            own, own_loading = simple.design.columns(other)
+            logits = np.tensordot(own_loading @ theta, own, 1)
+        rows = np.stack(np.broadcast_arrays(*columns, logits), axis=-1).reshape(-1, len(columns) + 1)
+        reduced = np.linalg.qr(rows[~np.isnan(rows).any(axis=1)], mode="r")
+        sides.append(reduced[:, :-1] @ loading)
+        targets.append(reduced[:, -1])
+    side, target = np.vstack(sides), np.concatenate(targets)
+    solution = np.linalg.lstsq(side, target)[0]
+    return (
+        solution if np.linalg.norm(side @ solution - target) < 1e-7 * (1 + np.linalg.norm(target)) else None
+    )
+
+
+def is_nested(simple: Fit, rich: Fit) -> bool:
+    """Whether `rich` can do all that `simple` can, judged at a point that has no special structure."""
+    return simple.k <= rich.k and embed(simple, rich, np.sin(np.arange(simple.k) + 1.0)) is not None
+
+
+def nesting_faults(fits: Mapping[str, Fit]) -> list[tuple[str, str]]:
+    """Pairs (rich, simple) in which the richer model fits worse, so cannot be at its maximum."""
+    return [
+        (rich, simple)
+        for rich, simple in permutations(fits, 2)
+        if fits[rich].loglik < fits[simple].loglik - SLACK
+        and fits[rich].surveys.y.shape == fits[simple].surveys.y.shape
+        and is_nested(fits[simple], fits[rich])
+    ]
+
+
+def mend_nesting(fits: Mapping[str, Fit]) -> dict[str, Fit]:
+    """Restart each model that fits worse than one nested in it, from that model's estimates."""
+    fits = dict(fits)
+    for _ in fits:
+        faults = nesting_faults(fits)
+        for rich, simple in faults:
+            old, start = fits[rich], embed(fits[simple], fits[rich])
+            if start is not None and old.loglik < fits[simple].loglik - SLACK:
+                fits[rich] = Fit(old.design, old.surveys, old.records, old.n, 1, 0, [start])
+                fits[rich].start_logliks = np.append(old.start_logliks, fits[rich].loglik)
+        if not faults:
+            break
+    return fits
+
+
+def fit_all(
+    models: Mapping[str, Model],
+    surveys: Surveys,
+    n: float | None = None,
+    starts: int | None = None,
+    seed: int | None = 0,
+    jobs: int | None = None,
+) -> dict[str, Fit]:
+    """Fit every candidate, none worse than one nested in it. Warnings wait in each fit's `warnings`."""
+    fits = each(
+        lambda model: estimate(model, surveys, n, starts, seed), list(models.values()), jobs, "Models"
+    )
+    return mend_nesting(dict(zip(models, fits, strict=True)))
+
+
+def resolve_gaps(
+    surveys: Surveys, models: Model | Iterable[Model] | Mapping[str, Model], how: str
+) -> Surveys:
+    """Surveys that all the models can use: "drop" sites with a gap that matters, or "fill" the gaps."""
+    if how not in ("drop", "fill"):
+        raise ModelError(f"{how!r} is no way to resolve gaps. Choose 'drop' or 'fill'.")
+    for model in (
+        [models] if isinstance(models, Model) else models.values() if isinstance(models, Mapping) else models
+    ):
+        while True:
+            try:
+                Design(model, surveys, Records.of(model, surveys))
+                break
+            except GapError as gap:
+                surveys = _drop(surveys, gap) if how == "drop" else _fill(surveys, gap.covariate)
+    return surveys
+
+
+def _drop(surveys: Surveys, gap: GapError) -> Surveys:
+    if gap.sites.all():
+        raise DataError(
+            f"Every site has a gap in {gap.covariate!r}, so dropping leaves none. Fill them instead."
+        )
+    note = f"Left out {gap.sites.sum()} sites with gaps in {gap.covariate!r}: {listing(surveys.sites[gap.sites])}."
+    return surveys.take(~gap.sites).replace(notes=[*surveys.notes, note])
+
+
+def _fill(surveys: Surveys, name: str) -> Surveys:
+    values = surveys.covariates[name]
+    known = pd.Series(values.ravel()).dropna()
+    if known.empty:
+        raise DataError(f"{name!r} has no values at all. Take it out of the formula.")
+    filler = known.mode()[0] if values.dtype == object else known.mean()
+    note = f"Filled the gaps in {name!r} with {filler if values.dtype == object else format(filler, '.4g')}."
+    filled = surveys.with_covariates({name: np.where(pd.isna(values), filler, values)})
+    return filled.replace(notes=[*surveys.notes, note])
+
+
+def _tally(fit: Fit) -> tuple[Array, Array]:
+    """The data in the likelihood, whatever the order or grouping of the sites."""
+    visits, suitable, weights = fit.records.take(fit.design.recorded)
+    first, group = group_rows(visits.T, suitable.T)
+    return np.concatenate([visits, suitable[None]])[..., first], np.bincount(group, weights)
+
+
+def compare(fits: Mapping[str, Fit], c_hat: float = 1) -> pd.DataFrame:
+    """Rank fits to the same data, best first.
+
+    With `c_hat` above 1 the `aicc` column holds QAICc, which counts c_hat as one more parameter.
+    """
+    if not fits:
+        raise ModelError("There is nothing to compare. Give {'name': fit, ...}.")
+    if not 0 < c_hat < np.inf:
+        raise ModelError(f"c_hat is {c_hat!r}. Give a number, 1 or more.")
+    if c_hat < 1:
+        warnings.warn("A c_hat below 1 is taken as 1.", OccupancyWarning, stacklevel=2)
+    (first, reference), *others = fits.items()
+    histories, counts = _tally(reference)
+    for name, fit in others:
+        own_histories, own_counts = _tally(fit)
+        if not (np.array_equal(histories, own_histories) and np.allclose(counts, own_counts)):
+            raise DataError(
+                f"{first!r} and {name!r} were fitted to different data, so their likelihoods cannot be compared. "
+                "Fit all to the same surveys. Habitat also explains suitability, so compare it only with its kind."
+            )
+        if fit.n != reference.n:
+            raise ModelError(f"{first!r} has n = {reference.n} and {name!r} n = {fit.n}. Use one n for all.")
+    for rich, simple in nesting_faults(fits):
+        message = (
+            f"{rich!r} fits worse than {simple!r}, which is nested in it, so it has missed its maximum. "
+            "Refit it with more starts, or fit the set with oc.fit_all."
+        )
+        warnings.warn(message, NestingWarning, stacklevel=2)
+    rows = [(f.k, f.loglik, aicc(f.loglik / max(c_hat, 1), f.k + (c_hat > 1), f.n)) for f in fits.values()]
+    table = pd.DataFrame(rows, pd.Index(list(fits), name="model"), ["k", "loglik", "aicc"])
+    if np.isinf(table["aicc"]).all():
+        raise ModelError(
+            f"AICc needs n above k + 1, but n is {reference.n} and the smallest k is {table['k'].min()}. "
+            "Use simpler models, or set n, the sample size, yourself."
+        )
+    table = table.join(akaike_weights(table["aicc"]))
+    return table.sort_values("aicc", kind="stable")
+
+
+def akaike_weights(scores: pd.Series) -> pd.DataFrame:
+    delta = scores - scores.min()
+    return pd.DataFrame({"delta": delta, "weight": softmax(-delta.to_numpy() / 2)})
+
+
+def average(fits: Mapping[str, Fit], parameter: str, new_data: Any = None, c_hat: float = 1) -> pd.DataFrame:
+    """As `predict`, weighted by AICc. The variance adds the spread between models to that within them."""
+    weights = compare(fits, c_hat)["weight"]
+    weights = weights[weights > 1e-9] / weights[weights > 1e-9].sum()
+    best = fits[weights.index[0]]
+    if new_data is None and not all(fit.surveys.sites.equals(best.surveys.sites) for fit in fits.values()):
+        raise DataError(
+            "The fits list their sites differently. Give new_data, or fit all to the same surveys."
+        )
+    parts = np.broadcast_arrays(
+        *(a for name in weights.index for a in fits[name].prediction(parameter, new_data))
+    )
+    chances, errors = np.array(parts[::2]), np.array(parts[1::2])
+    mean = np.tensordot(weights, chances, 1)
+    se = np.sqrt(np.tensordot(weights, max(c_hat, 1) * errors**2 + (chances - mean) ** 2, 1))
+    return interval_table(mean.T, se.T, best.labels(parameter, mean.shape, new_data), probability=True)

@@ -1,0 +1,61 @@
+"""Standard errors from the Hessian, kept for sound estimates and withheld from the others."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit, ndtri
+
+from occlib.arrays import Array
+from occlib.fitting.likelihood import Likelihood
+
+FLAT = 1e-3  # less curvature than this is a standard error of more than 30 logits
+Z95 = ndtri(0.975)
+
+
+class Uncertainty:
+    """Splits theta into directions that the data pin down, and flat ones.
+
+    An estimate on a boundary and one that the data cannot identify both lie along a flat direction.
+    `sound @ sound.T` is the covariance of theta with the flat directions held still.
+    """
+
+    def __init__(self, likelihood: Likelihood, theta: Array) -> None:
+        def slopes(step: float) -> Array:
+            rows = [likelihood(theta + shift)[1] for shift in step * np.eye(len(theta))]
+            return np.reshape(rows, (len(theta), len(theta)))
+
+        def decompose(hessian: Array) -> tuple[Array, Array]:
+            return np.linalg.eigh(-(hessian + hessian.T) / 2)
+
+        step = 1e-6
+        ahead = slopes(step)
+        curvature, axes = decompose((ahead - (likelihood(theta)[1] if len(theta) else 0)) / step)
+        if len(theta) and curvature[0] < 1e-4 * curvature[-1]:  # too close to call one-sidedly
+            curvature, axes = decompose((ahead - slopes(-step)) / (2 * step))
+        flat = curvature < max(FLAT, 1e-7 * curvature.max(initial=0))
+        self.sound = axes[:, ~flat] / np.sqrt(curvature[~flat])
+        self.flat = axes[:, flat] / np.sqrt(curvature[flat].clip(min=FLAT / 100))
+
+    def se(self, jacobian: Array, loading: Array | None = None) -> Array:
+        """Standard errors of quantities whose gradients are `loading.T @ jacobian`, one a later axis.
+
+        NaN where the flat directions would contribute more variance than the sound ones.
+        """
+
+        def variance(root: Array) -> Array:
+            if loading is not None:
+                root = np.linalg.qr((loading @ root).T, mode="r").T if root.size else loading @ root
+            return (np.tensordot(root, jacobian, (0, 0)) ** 2).sum(axis=0)
+
+        sound = variance(self.sound)
+        return np.where(variance(self.flat) > sound, np.nan, np.sqrt(sound))
+
+
+def interval_table(estimate: Array, se: Array, index: pd.Index | None, probability: bool) -> pd.DataFrame:
+    """Estimates with 95% intervals, which for probabilities are symmetric on the logit scale."""
+    estimate, se = np.ravel(estimate), np.ravel(se)
+    lower, upper = estimate - Z95 * se, estimate + Z95 * se
+    if probability:
+        inner = estimate.clip(1e-300, 1 - 1e-16)
+        reach = Z95 * se / (inner * (1 - inner))
+        lower, upper = (np.where(se == 0, estimate, expit(logit(inner) + sign * reach)) for sign in (-1, 1))
+    return pd.DataFrame({"estimate": estimate, "se": se, "lower": lower, "upper": upper}, index)
