@@ -1,0 +1,1 @@
+"""Read and write survey files: spreadsheets, PRESENCE and MARK."""

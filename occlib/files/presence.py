@@ -1,0 +1,190 @@
+"""PRESENCE's .pao format."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from occlib.arrays import Array
+from occlib.errors import DataError
+from occlib.files import blocks
+from occlib.surveys import Surveys, cells, check_size
+from occlib.surveys.long import by_visit, free_name
+from occlib.surveys.options import Options
+
+
+class _Lines:
+    def __init__(self, text: str) -> None:
+        self.lines = [(n, line.strip()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
+        self.position = 0
+
+    def take(self, count: int, what: str) -> list[tuple[int, str]]:
+        if self.position + count > len(self.lines):
+            raise DataError(
+                f"The file ends at line {self.lines[-1][0]}, before {what}. Save it again from PRESENCE."
+            )
+        self.position += count
+        return self.lines[self.position - count : self.position]
+
+    def whole_numbers(self, what: str, count: int | None = None) -> list[int]:
+        number, line = self.take(1, what)[0]
+        words = re.split(r"[\s,]+", line.split(";")[0].strip(", \t"))
+        if not all(re.fullmatch("[0-9]{1,9}", word) for word in words) or count not in (None, len(words)):
+            raise DataError(
+                f"Line {number} should give {what}, but holds {line[:40]!r}. Check the counts above it."
+            )
+        return [int(word) for word in words]
+
+    def block(self, rows: int, widths: tuple[int, ...], what: str) -> Array:
+        table: list[Array] = []
+        for number, line in self.take(rows, f"the end of {what}"):
+            words = [cells.fold(word) for word in line.split()]
+            try:
+                table.append(
+                    np.array(["nan" if w in cells.MISSING else w.replace(",", ".") for w in words], float)
+                )
+            except ValueError:
+                raise DataError(
+                    f"Line {number}, in {what}, holds {line[:40]!r}. Use numbers, and '-' if missing."
+                ) from None
+            if len(words) not in widths or len(words) != len(table[0]):
+                expected = len(table[0]) if len(table) > 1 else widths[0]
+                raise DataError(f"Line {number}, in {what}, has {len(words)} values. Give {expected}.")
+        return np.array(table)
+
+    def covariates(self, rows: int, width: int, kind: str) -> dict[str, Array]:
+        found = {}
+        for _ in range(self.whole_numbers(f"the number of {kind} covariates", 1)[0]):
+            number, name = self.take(1, f"the name of a {kind} covariate")[0]
+            if name in found:
+                raise DataError(f"Line {number} repeats the covariate name {name!r}. Rename one.")
+            found[name] = self.block(rows, (width,), f"covariate {name!r}")
+        return found
+
+
+def read(text: str, options: Options) -> Surveys:
+    lines = _Lines(text)
+    rows, visits = lines.whole_numbers("the numbers of rows and visits", 2)
+    if not rows * visits:
+        raise DataError("Line 1 gives no rows or no visits. Correct it.")
+    check_size(rows, 1, visits)
+    table = lines.block(rows, (visits, visits + 1), "the detections")
+    y, counts = table[:, :visits], table[:, visits] if table.shape[1] > visits else np.ones(rows)
+    by_site = {name: values[:, 0] for name, values in lines.covariates(rows, 1, "site").items()}
+    by_survey = lines.covariates(rows, visits, "visit")
+    lengths = lines.whole_numbers("the visits in a season")
+    stated = visits // lengths[0] if len(lengths) == 1 and lengths[0] and not visits % lengths[0] else lengths
+    if options.seasons is None and not isinstance(stated, int) and (sum(lengths) != visits or 0 in lengths):
+        number = lines.lines[lines.position - 1][0]
+        raise DataError(
+            f"Line {number} gives seasons of {lengths} visits, but there are {visits}. Set seasons=."
+        )
+    lengths, seasons = blocks.season_lengths(options.seasons or stated, visits, "the visits")
+    sites, visit_names = _names([line for _, line in lines.lines[lines.position :]], rows, visits)
+    per_row: dict[str, Any] = {"the frequency": counts, **by_site}
+    per_row |= {name: blocks.coarsest(blocks.into_seasons(v, lengths)) for name, v in by_survey.items()}
+    if len(per_row) < 1 + len(by_site) + len(by_survey):
+        raise DataError("A site covariate and a visit covariate have the same name. Rename one.")
+
+    if options.n_species == 2 and (y > 1).any() and not options.counts_as_presence:
+        y = blocks.two_species(y)
+    else:
+        y = _binary(y, [number for number, _ in lines.lines[1 : rows + 1]], options)
+        if options.n_species == 2:
+            y = _unstack(y, per_row, options)
+            per_row = {name: values[: len(y)] for name, values in per_row.items()}
+            sites = sites and sites[: len(y)]
+        elif options.n_species is None:
+            options.assume(
+                "A .pao file does not say how many species it holds: one was assumed (see n_species=)."
+            )
+    if sites and len(set(sites)) < len(sites):
+        options.assume("Some site names are repeated, so sites were numbered instead.")
+        sites = None
+    counts, suitable = per_row.pop("the frequency"), per_row.pop(options.suitable or "suitable", None)
+    if suitable is not None and suitable.ndim == 1:
+        suitable = np.repeat(suitable[:, None], len(lengths), axis=1)
+    return Surveys(
+        blocks.into_seasons(y, lengths),
+        {free_name(name, options): values for name, values in per_row.items()},
+        suitable,
+        counts,
+        sites=sites,
+        seasons=seasons or _season_labels(visit_names, lengths),
+        notes=options.notes,
+    )
+
+
+def _binary(y: Array, numbers: list[int], options: Options) -> Array:
+    allowed = np.isnan(y) | (y == 0) | (y == 1) | ((y > 1) & options.counts_as_presence)
+    if not allowed.all():
+        row, visit = np.argwhere(~allowed)[0]
+        raise DataError(
+            f"Line {numbers[row]}, visit {visit + 1} holds {y[row, visit]:g}, not 0 or 1. Set n_species=2 if "
+            "codes 0 to 3 stand for two species, or counts_as_presence=True if they are counts."
+        )
+    return np.minimum(y, 1)
+
+
+def _unstack(y: Array, per_row: dict[str, Array], options: Options) -> Array:
+    if len(y) % 2:
+        raise DataError(f"Two stacked species need an even number of rows, not {len(y)}. Check n_species=.")
+    for name, values in per_row.items():
+        upper, lower = np.split(values, 2)
+        if not np.array_equal(upper, lower, equal_nan=True):
+            raise DataError(
+                f"{name!r} differs between the rows of the two species. Correct it, or check n_species=."
+            )
+    options.assume("The upper half of the rows was taken as species A, and the lower as B.")
+    return np.stack(np.split(y, 2), axis=-1)
+
+
+def _names(tail: list[str], rows: int, visits: int) -> tuple[Any, list[str]]:
+    """After the title may come a name for each row, and then for each visit."""
+    if len(tail) <= rows:
+        return None, []
+    return [cells.tidy(name) for name in tail[1 : rows + 1]], tail[rows + 1 : rows + 1 + visits]
+
+
+def _season_labels(visit_names: list[str], lengths: list[int]) -> Any:
+    if len(visit_names) != sum(lengths):
+        return None
+    labels = [visit_names[start].rpartition("-")[0] for start in np.cumsum([0, *lengths[:-1]])]
+    if not all(labels) or len(set(labels)) < len(labels):
+        return None
+    return (
+        [int(label) for label in labels]
+        if all(re.fullmatch("0|[1-9][0-9]{0,8}", x) for x in labels)
+        else labels
+    )
+
+
+def number(value: float) -> str:
+    return "-" if np.isnan(value) else repr(float(value)).removesuffix(".0")
+
+
+def write(surveys: Surveys, covariates: dict[str, Array]) -> str:
+    """Two species are stacked. Suitability and season covariates become visit covariates."""
+    copies, shape = surveys.n_species, surveys.y.shape[:3]
+
+    def block(table: Array) -> list[str]:
+        return ["\t".join(map(number, row)) for row in table.reshape(len(table), -1)]
+
+    y = np.moveaxis(surveys.y.reshape(shape[0], -1, copies), -1, 0).reshape(shape[0] * copies, -1)
+    lines = [f"{len(y)}\t{y.shape[1]}"]
+    lines += block(
+        y if (surveys.counts == 1).all() else np.column_stack([y, np.tile(surveys.counts, copies)])
+    )
+    if surveys.suitable is not None:
+        covariates = covariates | {"suitable": surveys.suitable}
+    by_site = {name: values for name, values in covariates.items() if values.ndim == 1}
+    for group in (by_site, {n: by_visit(v, shape) for n, v in covariates.items() if n not in by_site}):
+        lines.append(str(len(group)))
+        for name, values in group.items():
+            lines += [cells.tidy(name), *block(values) * copies]
+    lines += [",".join([str(surveys.n_visits)] * surveys.n_seasons), "Written by occlib"]
+    lines += [cells.tidy(site) for site in surveys.sites] * copies
+    lines += [
+        f"{season}-{visit + 1}" for season in map(cells.tidy, surveys.seasons) for visit in range(shape[2])
+    ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,69 @@
+"""Write surveys and tables for other programs."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from occlib.arrays import Array
+from occlib.errors import DataError, ExportWarning, listing
+from occlib.files import mark, presence
+from occlib.surveys import Surveys, cells
+from occlib.surveys.long import to_long
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """CSV in which no text cell can be taken for a spreadsheet formula."""
+
+    def guard(value: Any) -> Any:
+        return "'" + value if isinstance(value, str) and cells.GUARDED.match(value.lstrip()) else value
+
+    guarded = table.apply(
+        lambda column: column if pd.api.types.is_numeric_dtype(column) else column.map(guard)
+    )
+    return guarded.rename(columns=guard).to_csv(index=False, lineterminator="\n")
+
+
+def write_surveys(surveys: Surveys, path: str | Path, overwrite: bool = False) -> None:
+    """Write a long .csv, a PRESENCE .pao or a MARK .inp, as the file name says."""
+    path = Path(path)
+    kind = path.suffix.lower()
+    if kind == ".csv":
+        text = csv_text(to_long(surveys))
+    elif kind == ".pao":
+        text = presence.write(surveys, _as_numbers(surveys.covariates, path))
+    elif kind == ".inp":
+        by_site = {name: values for name, values in surveys.covariates.items() if values.ndim == 1}
+        lost = [name for name in surveys.covariates if name not in by_site]
+        if surveys.suitable is not None and (surveys.suitable == 0).any():
+            lost.append("suitable")
+        if lost:
+            message = f"{path.name} leaves out {listing(lost)}: .inp holds one value a site. Use .csv or .pao to keep them."
+            warnings.warn(message, ExportWarning, stacklevel=2)
+        text = mark.write(surveys, _as_numbers(by_site, path))
+    else:
+        raise DataError(f"{path.name}: cannot write this kind of file. End the name with .csv, .pao or .inp.")
+    try:
+        with path.open("w" if overwrite else "x", encoding="utf-8", newline="") as file:
+            file.write(text)
+    except FileExistsError:
+        raise DataError(f"{path} exists. Choose another name, or set overwrite=True.") from None
+    except OSError as error:
+        raise DataError(f"Cannot write {path}: {error.strerror}. Check the folder.") from None
+
+
+def _as_numbers(covariates: dict[str, Array], path: Path) -> dict[str, Array]:
+    numbers = {}
+    for name, values in covariates.items():
+        if values.dtype != object:
+            numbers[name] = values
+            continue
+        levels = sorted(set(values[pd.notna(values)]), key=cells.natural_key)
+        numbers |= {
+            f"{name}_{level}": np.where(pd.isna(values), np.nan, values == level) for level in levels[1:]
+        }
+        message = f"{path.name} holds only numbers, so {name!r} became a 0/1 column for each label but {levels[0]!r}."
+        warnings.warn(message, ExportWarning, stacklevel=3)
+    return numbers
