@@ -1,0 +1,59 @@
+"""Why species appear at and vanish from sites: the library under the workbook.
+
+Data flows one way: `files` -> `surveys` -> `models` -> `fitting` -> `workbook`.
+"""
+
+from occlib import rules
+from occlib.errors import (
+    BoundaryWarning,
+    ConvergenceWarning,
+    DataError,
+    ExportWarning,
+    GapError,
+    IdentifiabilityWarning,
+    InputError,
+    ModelError,
+    NestingWarning,
+    OccupancyWarning,
+    ReplicateWarning,
+)
+from occlib.files.read import read_surveys
+from occlib.files.write import write_surveys
+from occlib.fitting.fit import Fit
+from occlib.fitting.selection import average, compare, fit_all, resolve_gaps
+from occlib.models.dynamic import Dynamic
+from occlib.models.habitat import Habitat
+from occlib.models.model import Model
+from occlib.models.two_species import TwoSpecies, interaction_factor
+from occlib.surveys import Surveys
+from occlib.surveys.preparation import group_seasons, split_sites
+
+__all__ = [
+    "BoundaryWarning",
+    "ConvergenceWarning",
+    "DataError",
+    "Dynamic",
+    "ExportWarning",
+    "Fit",
+    "GapError",
+    "Habitat",
+    "IdentifiabilityWarning",
+    "InputError",
+    "Model",
+    "ModelError",
+    "NestingWarning",
+    "OccupancyWarning",
+    "ReplicateWarning",
+    "Surveys",
+    "TwoSpecies",
+    "average",
+    "compare",
+    "fit_all",
+    "group_seasons",
+    "interaction_factor",
+    "read_surveys",
+    "resolve_gaps",
+    "rules",
+    "split_sites",
+    "write_surveys",
+]

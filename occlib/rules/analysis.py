@@ -1,0 +1,256 @@
+"""One call from a table of sites, surveys and species to Table 1 and its tests."""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from occlib.arrays import Array, Seed
+from occlib.errors import DataError, ModelError, listing, require_count
+from occlib.files.grid import naming
+from occlib.files.headers import read_table
+from occlib.repeat import progress
+from occlib.rules import mistakes, significance
+from occlib.rules.changes import Changes
+from occlib.rules.isolation import isolation_classes
+from occlib.rules.resurvey import Resurvey
+from occlib.surveys.options import Options
+
+
+@dataclass(frozen=True)
+class Distance:
+    """Classes by distance to the nearest other population at the start of each interval."""
+
+    x: str = "x"
+    y: str = "y"
+    breaks: Sequence[float] = (80, 420)
+
+
+Factor = str | Distance
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Classes from one factor, or several crossed. `extinction_by` gives occupied sites their own."""
+
+    by: Factor | Sequence[Factor] = ()
+    random_classes: int = 1
+    extinction_by: Factor | Sequence[Factor] | None = None
+
+
+class Case(NamedTuple):
+    """One species under one rule, as the arguments of `expected_mistakes` and its kin."""
+
+    before: Array
+    after: Array
+    classes: Array | None = None
+    random_classes: int = 1
+    extinction_classes: Array | None = None
+
+    def changes(self) -> Changes:
+        return Changes(self.before, self.after, self.classes, self.extinction_classes)
+
+
+@dataclass(repr=False)
+class Analysis:
+    table: pd.DataFrame  # exact mean mistakes: a row a species, a column a model
+    turnover: pd.DataFrame
+    tests: pd.DataFrame = field(init=False)  # each hypothesis against a null with as many classes
+    tallies: dict[
+        tuple[str, str], Array
+    ]  # (species or pooled measure, model) -> runs with 0, 1, ... mistakes
+    cases: dict[tuple[str, str], Case]
+    resurvey: Resurvey
+    notes: list[str]
+
+    def __repr__(self) -> str:
+        return f"{self.table.round(1)}\n\n{self.tests.round(3)}"
+
+    def simulated(self) -> pd.DataFrame:
+        """Mean mistakes over the runs, for each species and for "richness" and "composition"."""
+        means = pd.Series({key: significance.moments(tally)[0] for key, tally in self.tallies.items()})
+        return means.unstack(sort=False)
+
+    def t_test(self, subject: str, first: str, second: str) -> float:
+        """The paper's p-value between two models, for a species, "richness" or "composition"."""
+        sites = self.turnover["sites"].get(subject, self.turnover["sites"].max())
+        return significance.t_test(self.tallies[subject, first], self.tallies[subject, second], sites)
+
+    def exact(self, species: str, model: str) -> Array:
+        """The exact distribution of mistakes."""
+        *arguments, extinction = self.cases[species, model]
+        return mistakes.mistake_distribution(*arguments, extinction_classes=extinction)
+
+
+def analyse(
+    table: pd.DataFrame | str | Path,
+    hypotheses: Factor | Sequence[Factor] | Mapping[str, Factor | Rule],
+    site: str = "site",
+    survey: str = "survey",
+    species: str | Sequence[str] = "species",
+    present: str = "present",
+    classes: int = 3,
+    lag: int = 1,
+    unclassed: str = "error",
+    runs: int = 10_000,
+    permutations: int = 999,
+    seed: Seed = 0,
+    **options: Any,
+) -> Analysis:
+    """Score each hypothesis for each species. docs/rules.md describes the table and the arguments."""
+    if unclassed not in ("error", "drop"):
+        raise ModelError(f"unclassed is {unclassed!r}. Choose 'error' or 'drop'.")
+    chosen, rules = Options.of(**options), _as_rules(hypotheses)
+    classes, lag = require_count("classes", classes), require_count("lag", lag)
+    with contextlib.nullcontext() if isinstance(table, pd.DataFrame) else naming(Path(table)):
+        frame = table if isinstance(table, pd.DataFrame) else read_table(Path(table), chosen, chosen.sheet)
+        resurvey = Resurvey(frame, site, survey, species, present, chosen)
+        cases, null_of = _cases(resurvey, rules, classes, lag, unclassed)
+    rng = np.random.default_rng(seed)
+    changes = {key: case.changes() for key, case in cases.items()}
+    means = pd.Series(
+        {key: mistakes.exact_mean(changes[key], case.random_classes) for key, case in cases.items()}
+    )
+    means.index.names = ["species", None]
+    turnover = pd.DataFrame({name: _turnover(changes[name, "null"]) for name in resurvey.presence}).T
+    tallies = _simulate(cases, changes, runs, rng)
+    analysis = Analysis(
+        means.unstack(sort=False), turnover.rename_axis("species"), tallies, cases, resurvey, chosen.notes
+    )
+    rows = {}
+    for (name, model), null in progress(null_of.items(), "Tests"):
+        before, after, labels, _, extinction = cases[name, model]
+        rows[name, model] = {
+            "mistakes": means[name, model],
+            "null": means[name, null],
+            "t_test_p": analysis.t_test(name, model, null),
+            "permutation_p": significance.permutation_test(
+                before, after, labels, permutations, rng, extinction_classes=extinction
+            ),
+            "left_out": mistakes.leave_one_out_mistakes(before, after, labels, extinction_classes=extinction),
+            "left_out_null": mistakes.leave_one_out_mistakes(before, after),
+        }
+    analysis.tests = pd.DataFrame(rows).T.rename_axis(["species", "hypothesis"])
+    return analysis
+
+
+def _as_rules(hypotheses: Any) -> dict[str, Rule]:
+    if not isinstance(hypotheses, Mapping):
+        factors = [hypotheses] if isinstance(hypotheses, str | Distance) else hypotheses
+        hypotheses = {
+            f.replace("{species}", "").strip(" _") if isinstance(f, str) else "isolation": f for f in factors
+        }
+    if not hypotheses or any(str(name).startswith("null") for name in hypotheses):
+        raise ModelError(
+            "Give at least one hypothesis, and call none 'null': the null model is always added."
+        )
+    return {name: rule if isinstance(rule, Rule) else Rule(rule) for name, rule in hypotheses.items()}
+
+
+def _classify(resurvey: Resurvey, species: str, by: Any, classes: int) -> tuple[Array, int]:
+    """A (site, survey) grid of class numbers, NaN if unknown, and how many classes there are."""
+    grid, count = np.zeros(resurvey.shape), 1
+    for factor in [by] if isinstance(by, str | Distance) else by:
+        if isinstance(factor, Distance):
+            xy = np.column_stack([resurvey.column(axis, species)[:, 0] for axis in (factor.x, factor.y)])
+            if (lost := pd.isna(xy).any(axis=1)).any():
+                raise DataError(
+                    f"There are no coordinates for {listing(np.array(resurvey.sites)[lost])}. Supply them."
+                )
+            codes, levels = (
+                isolation_classes(resurvey.presence[species], xy, factor.breaks),
+                len(factor.breaks) + 1,
+            )
+        else:
+            values = resurvey.column(factor, species).ravel()
+            if values.dtype != object and pd.Series(values).nunique() > classes:
+                cuts = np.nanquantile(values, np.arange(1, classes) / classes)
+                values = np.where(np.isnan(values), np.nan, np.searchsorted(cuts, values))
+                resurvey.options.assume(f"{factor!r} was cut into {classes} classes of about equal size.")
+            codes, names = pd.factorize(values, sort=True)
+            codes, levels = np.where(codes < 0, np.nan, codes).reshape(resurvey.shape), len(names)
+        grid, count = grid * levels + codes, count * max(levels, 1)
+    return grid, count
+
+
+def _cases(
+    resurvey: Resurvey, rules: Mapping[str, Rule], classes: int, lag: int, unclassed: str
+) -> tuple[dict[tuple[str, str], Case], dict[tuple[str, str], str]]:
+    """Every species under every rule, and for each the name of a null with as many classes."""
+    if len(resurvey.surveys) <= lag:
+        raise DataError(
+            f"There are {len(resurvey.surveys)} surveys, and lag={lag} needs {lag + 1}. Check survey=."
+        )
+    starts = np.arange(0, len(resurvey.surveys) - lag, lag)
+    ruled, counts, pairs = {}, dict.fromkeys(rules, 1), {}
+    for species, grid in resurvey.presence.items():
+        before, after = pairs[species] = grid[:, starts], grid[:, starts + lag]
+        for model, rule in rules.items():
+            sides = (rule.by, rule.by if rule.extinction_by is None else rule.extinction_by)
+            (invasion, one), (extinction, other) = (_classify(resurvey, species, by, classes) for by in sides)
+            invasion, extinction = invasion[:, starts], extinction[:, starts]
+            lacking = np.isnan(np.where(before == 1, extinction, invasion)) & ~np.isnan(before + after)
+            if lacking.any():
+                site, interval = np.argwhere(lacking)[0]
+                if unclassed == "error":
+                    raise DataError(
+                        f"Under {model!r}, {lacking.sum()} records of {species} have no class, the first at site "
+                        f"{resurvey.sites[site]!r} in survey {resurvey.surveys[starts[interval]]}. "
+                        "Supply them, or set unclassed='drop' to leave them out of every model."
+                    )
+                when = listing(resurvey.surveys[i] for i in starts[lacking.any(axis=0)])
+                resurvey.options.assume(
+                    f"Left out {lacking.sum()} records a species with no {model!r}, in {when}."
+                )
+                after[lacking] = np.nan
+            k = require_count("random_classes", rule.random_classes)
+            ruled[species, model] = Case(before, after, invasion, k, extinction)
+            counts[model] = max(counts[model], one * k, other * k)
+    nulls = {k: f"null ({k} classes)" if i else "null" for i, k in enumerate(dict.fromkeys(counts.values()))}
+    cases = {}
+    for species, pair in pairs.items():
+        cases |= {(species, name): Case(*pair, None, k) for k, name in nulls.items()}
+        cases |= {(species, model): ruled[species, model] for model in rules}
+    return cases, {(species, model): nulls[counts[model]] for species, model in ruled}
+
+
+def _turnover(changes: Changes) -> dict[str, int]:
+    return {
+        "sites": changes.used.any(axis=1).sum(),
+        "invasions": (changes.changed & (changes.occupied == 0)).sum(),
+        "extinctions": (changes.changed & (changes.occupied == 1)).sum(),
+    }
+
+
+def _simulate(
+    cases: Mapping[tuple[str, str], Case],
+    changes: Mapping[tuple[str, str], Changes],
+    runs: int,
+    rng: np.random.Generator,
+) -> dict[tuple[str, str], Array]:
+    """Tally mistakes by species, and pooled: every wrong species, and each site's error in richness."""
+    species, models = (list(dict.fromkeys(names)) for names in zip(*cases, strict=True))
+    if taken := {"richness", "composition"} & set(species):
+        raise DataError(f"{listing(taken)} names a pooled result. Rename that species.")
+    width = next(iter(changes.values())).used.size
+    tallies = {key: np.zeros(len(own.group) + 1, int) for key, own in changes.items()}
+    tallies |= {
+        (s, m): np.zeros(width * len(species) + 1, int) for s in ("richness", "composition") for m in models
+    }
+    for size in progress(mistakes.batches(runs, width), "Runs"):
+        for model in models:
+            excess, counts = np.zeros((width, size), np.int32), {}
+            for name in species:
+                own = changes[name, model]
+                wrong = mistakes.mistaken(own, cases[name, model].random_classes, size, rng)
+                sign = np.where(own.changed == own.occupied, 1, -1).astype(np.int8)  # +1 where truly absent
+                excess[own.used.ravel()] += wrong.T * sign[:, None]
+                counts[name] = wrong.sum(axis=1)
+            counts |= {"composition": sum(counts.values()), "richness": np.abs(excess).sum(axis=0)}
+            for name, count in counts.items():
+                tallies[name, model] += np.bincount(count, minlength=len(tallies[name, model]))
+    return tallies

@@ -1,0 +1,1 @@
+"""Analyses that more than one notebook needs, built on the public interface."""
