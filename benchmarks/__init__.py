@@ -1,0 +1,1 @@
+"""Speed, memory and search-quality targets. Run `make bench`, or `python -m benchmarks NAME`."""
