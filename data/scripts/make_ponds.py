@@ -39,6 +39,11 @@ def score(fate: np.ndarray, target: np.ndarray, canopy: np.ndarray, band: np.nda
         mean_mistakes(2 * isolation + before, changed),
     ]
     misfit = (np.abs(means - target) - 0.04).clip(min=0).sum()
+    if (
+        target[1] < 0.75 * target[2]
+    ):  # the paper traces these species' succession effect to open against closed
+        by_cover = mean_mistakes(2 * (canopy[:ponds] == 0) + before, changed, 2)
+        misfit += 0.3 * max(by_cover - 0.7 * mean_mistakes(before, changed, 4), 0)
     return np.array([misfit + (before.sum() == 0), (fate == 1).sum(), (fate == 2).sum()])
 
 

@@ -1,5 +1,6 @@
 """The log-likelihood of a design and its exact gradient."""
 
+import copy
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,7 +9,7 @@ from occlib.arrays import Array, group_rows, sum_to, take_sites
 from occlib.fitting.design import Design, Matrices
 from occlib.models.evidence import Evidence, Records
 
-BLOCK_CELLS = 48_000  # visits in a block of sites: small enough to stay in the processor's cache
+BLOCK_CELLS = 64_000  # visits in a block of sites: small enough to stay in the processor's cache
 
 
 class Likelihood:
@@ -17,13 +18,17 @@ class Likelihood:
     def __init__(self, design: Design, records: Records, matrices: Matrices | None = None) -> None:
         self.design = design
         matrices = matrices or design.matrices
-        first, self.group = _identical_sites(records, matrices)
+        by_visit = any(matrices[family].shape[1] > 1 for family in design.stages["detection"])
+        first, self.group = _identical_sites(records, matrices, by_visit)
         self.weights = np.bincount(self.group, records.weights)
         visits, seasons, _ = records.visits.shape
-        by_visit = any(matrices[family].shape[1] > 1 for family in design.stages["detection"])
         blocks = -(-len(first) // max(BLOCK_CELLS // (seasons * (visits if by_visit else 1)), 500))
+        self._dealt = [np.arange(block, len(first), blocks) for block in range(blocks)]  # each a fair sample
+        self.detections = float(
+            ((records.visits % 3 == 1) | (records.visits // 3 == 1)).sum(axis=(0, 1)) @ records.weights
+        )
         self.blocks = []
-        for rows in np.array_split(np.arange(len(first)), blocks):
+        for rows in self._dealt:
             block = records.take(first[rows])._replace(weights=self.weights[rows])
             columns = {family: take_sites(matrix, first[rows]) for family, matrix in matrices.items()}
             self.blocks.append((Evidence(design.model, block, by_visit), columns))
@@ -41,7 +46,7 @@ class Likelihood:
                 tosses *= chance
                 heads -= tosses
                 for loading, columns, score in self._by_family(stage, matrices, heads):
-                    gradient += (score @ columns.T).ravel() @ loading.reshape(-1, len(theta))
+                    gradient += (score @ columns.T).ravel() @ loading.reshape(len(score) * len(columns), -1)
         return float(loglik), gradient
 
     def curvature(self, theta: Array) -> Array:
@@ -65,7 +70,14 @@ class Likelihood:
         ]
         loglik = np.concatenate([result.loglik for result in passes])
         states = np.concatenate([result.states for result in passes], axis=-1)
-        return loglik[self.group], states[..., self.group]
+        place = np.argsort(np.concatenate(self._dealt))[self.group]
+        return loglik[place], states[..., place]
+
+    def sample(self) -> "Likelihood":
+        """The likelihood of the first block alone."""
+        part = copy.copy(self)
+        part.blocks = self.blocks[:1]
+        return part
 
     def _by_family(
         self, stage: str, matrices: Matrices, values: Array
@@ -78,9 +90,10 @@ class Likelihood:
             row += len(loading)
 
 
-def _identical_sites(records: Records, matrices: Matrices) -> tuple[Array, Array]:
+def _identical_sites(records: Records, matrices: Matrices, by_visit: bool) -> tuple[Array, Array]:
     sites = len(records.weights)
     varying = [matrix.reshape(-1, sites) for matrix in matrices.values() if matrix.shape[-1] > 1]
     if any(len(np.unique(rows[-1])) > 0.9 * sites for rows in varying):  # little to gain
         return np.arange(sites), np.arange(sites)
-    return group_rows(records.visits.T, records.suitable.T, *(rows.T for rows in varying))
+    visits = records.visits if by_visit else np.sort(records.visits, axis=0)  # then their order is nothing
+    return group_rows(visits.T, records.suitable.T, *(rows.T for rows in varying))

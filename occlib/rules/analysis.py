@@ -73,7 +73,7 @@ class Analysis:
     def simulated(self) -> pd.DataFrame:
         """Mean mistakes over the runs, for each species and for "richness" and "composition"."""
         means = pd.Series({key: significance.moments(tally)[0] for key, tally in self.tallies.items()})
-        return means.unstack(sort=False)
+        return means.unstack(sort=False).rename_axis("species")
 
     def t_test(self, subject: str, first: str, second: str) -> float:
         """The paper's p-value between two models, for a species, "richness" or "composition"."""

@@ -9,7 +9,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from scipy import fft, signal, stats
+import scipy  # its submodules load on first use, which keeps `import occlib` quick
 
 from occlib.arrays import Array, Seed
 from occlib.errors import ModelError, require_count
@@ -102,31 +102,31 @@ def mistake_distribution(
     )
     groups = zip(changes.changes.astype(int), (changes.size - changes.changes).astype(int), strict=True)
     parts = [_one_group(changed, same, k) for changed, same in groups if changed and same]
-    chances = reduce(signal.convolve, parts, np.ones(1)).clip(min=0)
+    chances = reduce(scipy.signal.convolve, parts, np.ones(1)).clip(min=0)
     return np.pad(chances, (0, len(changes.group) + 1 - len(chances)))
 
 
 def _one_group(changed: int, same: int, k: int) -> Array:
     size = changed + same
     if k == 1:
-        missed = stats.binom.pmf(np.arange(changed + 1), changed, same / size)
-        return signal.convolve(missed, stats.binom.pmf(np.arange(same + 1), same, changed / size))
+        missed = scipy.stats.binom.pmf(np.arange(changed + 1), changed, same / size)
+        return scipy.signal.convolve(missed, scipy.stats.binom.pmf(np.arange(same + 1), same, changed / size))
     # Give each class independent Poisson numbers of changed (a) and unchanged (b) sites. Given their totals
     # that is the random split, so the answer is one term of a k-fold convolution, taken by Fourier transform.
-    spans = [fft.next_fast_len(int(n + 10 * n**0.5 + 25)) for n in (changed, same)]
+    spans = [scipy.fft.next_fast_len(int(n + 10 * n**0.5 + 25)) for n in (changed, same)]
     if spans[0] * spans[1] * size > MAX_EXACT_CELLS:
         raise ModelError(
             f"{size:,} sites are too many for the exact distribution of random classes. Use simulate_mistakes."
         )
     a, b = np.ogrid[: changed + 1, : same + 1]
-    weight = stats.poisson.pmf(a, changed / k) * stats.poisson.pmf(b, same / k)
+    weight = scipy.stats.poisson.pmf(a, changed / k) * scipy.stats.poisson.pmf(b, same / k)
     rate = a / np.maximum(a + b, 1)
     generating = [
-        fft.ifft2(fft.fft2(weight * (rate + (1 - rate) * z) ** a * (1 - rate + rate * z) ** b, spans) ** k)[
-            changed, same
-        ]
-        for z in np.exp(-2j * np.pi * fft.rfftfreq(size + 1))
+        scipy.fft.ifft2(
+            scipy.fft.fft2(weight * (rate + (1 - rate) * z) ** a * (1 - rate + rate * z) ** b, spans) ** k
+        )[changed, same]
+        for z in np.exp(-2j * np.pi * scipy.fft.rfftfreq(size + 1))
     ]
-    return fft.irfft(generating, size + 1) / (
-        stats.poisson.pmf(changed, changed) * stats.poisson.pmf(same, same)
+    return scipy.fft.irfft(generating, size + 1) / (
+        scipy.stats.poisson.pmf(changed, changed) * scipy.stats.poisson.pmf(same, same)
     )

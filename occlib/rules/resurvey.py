@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,12 +32,11 @@ class Resurvey:
             raise DataError("The table has no rows. Give a row for each site and survey.")
         self.table, self.options = table, options
         at_site, self.sites = axes.sites(table[cells.require_column(table, site, "site")], options)
-        at_survey, labels = axes.seasons(table[cells.require_column(table, survey, "survey")], options)
+        unnoted = replace(options)  # its notes would be about even spacing, which rules do not assume
+        at_survey, labels = axes.seasons(table[cells.require_column(table, survey, "survey")], unnoted)
         held, at_survey = np.unique(at_survey, return_inverse=True)
         self.surveys = [labels[i] for i in held]
-        options.notes = [
-            note for note in options.notes if "season" not in note
-        ]  # intervals may be uneven here
+
         self.shape = (len(self.sites), len(self.surveys))
         check_size(*self.shape, 1)
         self.cell = at_site * len(self.surveys) + at_survey

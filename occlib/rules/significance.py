@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy.special import stdtr
 
 from occlib.arrays import Array, Seed, group_rows
 from occlib.errors import require_count
@@ -28,7 +28,7 @@ def t_test(first: Array, second: Array, sites: int) -> float:
         return 1.0
     if not sd_a + sd_b:
         return 0.0
-    return float(2 * stats.t.sf(abs(mean_a - mean_b) / np.sqrt((sd_a**2 + sd_b**2) / sites), 2 * sites - 2))
+    return float(2 * stdtr(2 * sites - 2, -abs(mean_a - mean_b) / np.sqrt((sd_a**2 + sd_b**2) / sites)))
 
 
 def permutation_test(

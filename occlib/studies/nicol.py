@@ -87,6 +87,15 @@ def combined_models(
     return {" + ".join(subset) or "none": candidate(subset, detection, two_way) for subset in subsets}
 
 
+def shortlist(ranked: Iterable[str]) -> list[str]:
+    """From single hypotheses, best first: the best form of each of the best four covariates."""
+    best_form: dict[str, str] = {}
+    for name in ranked:
+        if name != "none":
+            best_form.setdefault(HYPOTHESES[name.rstrip("*")][0], name)
+    return list(best_form.values())[:4]
+
+
 @dataclass
 class Selection:
     steps: dict[str, dict[str, Fit]]  # "detection", "direction", "single" and "combined"
@@ -117,11 +126,7 @@ def select(
 
     detection = rank("detection", detection_models())[0]
     two_way = rank("direction", direction_models(detection))[0] == "two-way"
-    best_form: dict[str, str] = {}
-    for name in rank("single", single_models(detection, two_way)):
-        if name != "none":
-            best_form.setdefault(HYPOTHESES[name.rstrip("*")][0], name)
-    kept = list(best_form.values())[:4]
+    kept = shortlist(rank("single", single_models(detection, two_way)))
     winner = rank("combined", combined_models(kept, detection, two_way))[0]
     steps = {
         step: {name: fitted[repr(model)] for name, model in models.items()} for step, models in asked.items()

@@ -17,7 +17,7 @@ from occlib.models.model import Model, Values
 from occlib.repeat import replicate
 from occlib.surveys import Surveys
 
-LISTABLE = 5_000  # histories: past this, one large simulated study is quicker
+LISTABLE = 100_000  # histories: past this, one large simulated study is quicker
 
 
 @dataclass

@@ -1,0 +1,38 @@
+"""From a slider's change to its new picture, in the kernel. The trip to the browser is not included."""
+
+import tempfile
+from pathlib import Path
+
+import nbformat
+
+from benchmarks.common import report
+from occlib.workbook import editions, notebooks
+
+TIMER = """
+import statistics, time
+medians = []
+for control in panel.controls.values():
+    ends = (control.options[0], control.options[-1]) if hasattr(control, "options") else (control.min, control.max)
+    times = []
+    for value in ends * 4:
+        if value != control.value:
+            begun = time.perf_counter()
+            control.value = value
+            times.append(time.perf_counter() - begun)
+    medians.append(statistics.median(times))
+    panel.reset()
+print(1000 * max(medians))
+"""
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        editions.lay_out(Path(folder))
+        for path in sorted(Path(folder).glob("notebooks/*.ipynb")):
+            notebook = nbformat.read(path, 4)
+            for index, cell in enumerate(notebook.cells):
+                if "= Panel(" in cell.source:
+                    notebook.cells = [*notebook.cells[: index + 1], nbformat.v4.new_code_cell(TIMER)]
+                    nbformat.write(notebook, path)
+                    elapsed = float(notebooks.execute(path, {}).cells[-1].outputs[0].text)
+                    report(f"{path.stem}: median ms of the slowest control", elapsed, at_most=150)

@@ -1,0 +1,1 @@
+"""What the notebooks share, and the command that runs them. Only this package draws or needs Jupyter."""

@@ -1,0 +1,97 @@
+"""The `occlib` command."""
+
+import argparse
+import json
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from occlib.errors import InputError
+from occlib.workbook import editions, notebooks, report
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "occlib", description="A workbook about why species appear at and vanish from sites."
+    )
+    commands = parser.add_subparsers(dest="command", required=True)
+    everything = commands.add_parser("report", help="run every notebook and write the scorecard")
+    one = commands.add_parser("run", help="run one notebook and write its page")
+    one.add_argument("notebook", help="such as 04_your_own_data, or just 04")
+    one.add_argument(
+        "-p", dest="parameters", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"),
+        help="set a parameter from the notebook's first code cell; lists are JSON",
+    )  # fmt: skip
+    for command, folder in ((everything, "report"), (one, "results")):
+        command.add_argument(
+            "--out", type=Path, default=Path(folder), help="folder to write (default: %(default)s)"
+        )
+        command.add_argument(
+            "--overwrite", action="store_true", help="also replace files that occlib did not write"
+        )
+        command.add_argument(
+            "--timeout", type=int, default=3600, help="seconds allowed for a cell (default: %(default)s)"
+        )
+    new = commands.add_parser("new", help="lay out a copy of the workbook")
+    new.add_argument("folder", type=Path)
+    new.add_argument("--student", action="store_true", help="leave out the solutions")
+    commands.add_parser("lab", help="open the workbook in JupyterLab, passing on any other options")
+    refresh = commands.add_parser("refresh", help="rerun notebooks and save their outputs in place")
+    refresh.add_argument("notebooks", nargs="*", help="default: all")
+    return parser
+
+
+def _value(name: str, text: str) -> Any:
+    """Numbers, lists and truth values as such, and all else as text."""
+    if name in notebooks.FILE_PARAMETERS:
+        return text
+    try:
+        return json.loads({"True": "true", "False": "false", "None": "null"}.get(text, text))
+    except ValueError:
+        if text.startswith(("[", '{"')):
+            raise InputError(
+                f'The value of {name} is not valid JSON. Write a list as \'["a", "b"]\'.'
+            ) from None
+        return text
+
+
+def _editable_home() -> Path:
+    if notebooks.home().name == "_bundled":
+        raise InputError(
+            "There is no workbook in this folder. Make one with `occlib new DIR`, and go into it."
+        )
+    return notebooks.home()
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    options, extra = parser.parse_known_args(arguments)
+    if extra and options.command != "lab":
+        parser.error(f"unrecognised arguments: {' '.join(extra)}")
+    try:
+        if options.command == "report":
+            print(f"Open {report.run_all(options.out, options.overwrite, options.timeout)}")
+        elif options.command == "run":
+            parameters = {name: _value(name, text) for name, text in options.parameters}
+            print(
+                f"Open {report.run_one(options.notebook, parameters, options.out, options.overwrite, options.timeout)}"
+            )
+        elif options.command == "new":
+            editions.lay_out(options.folder, options.student)
+            print(f"The workbook is in {options.folder}. Go there and run `occlib lab`.")
+        elif options.command == "lab":
+            start = "--LabApp.default_url=/lab/tree/notebooks/00_start_here.ipynb"
+            return subprocess.call([sys.executable, "-m", "jupyterlab", start, *extra], cwd=_editable_home())
+        else:
+            _editable_home()
+            for path in [notebooks.find(name) for name in options.notebooks] or notebooks.every():
+                print(f"Refreshing {path.stem}", flush=True)
+                notebooks.refresh(path)
+    except (InputError, OSError) as error:
+        print(f"occlib: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0

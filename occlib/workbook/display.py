@@ -1,0 +1,40 @@
+"""Show sentences and tables in a notebook, the same on every processor."""
+
+import html
+from importlib.metadata import version
+
+import pandas as pd
+from IPython.display import display
+
+
+def say(*sentences: object) -> None:
+    """Show each as a paragraph of plain text. Nothing in them is read as markup."""
+    if texts := [str(sentence) for sentence in sentences]:
+        paragraphs = "".join(f'<p class="said">{html.escape(text)}</p>' for text in texts)
+        display({"text/plain": "\n".join(texts), "text/html": paragraphs}, raw=True)
+
+
+def show(table: pd.DataFrame | pd.Series, digits: int = 3, rows: int = 80, **own_digits: int) -> None:
+    """Show a table with rounded numbers, and a dash where there is none. Keywords set one column's digits."""
+    table = pd.DataFrame(table)
+
+    def number(value: float, digits: int = digits) -> str:
+        return f"{round(value, digits) + 0.0:.{digits}f}"
+
+    table = table.assign(**{name: table[name].apply(number, digits=n) for name, n in own_digits.items()})
+    options = {
+        "float_format": number,
+        "na_rep": "–",
+        "max_rows": rows,
+        "index": not isinstance(table.index, pd.RangeIndex) or bool(table.index.name),
+    }
+    with pd.option_context("display.max_colwidth", None):
+        display(
+            {"text/plain": table.to_string(**options), "text/html": table.to_html(border=0, **options)},
+            raw=True,
+        )
+
+
+def versions() -> None:
+    names = ("occupancy-workbook", "numpy", "scipy", "pandas", "formulaic", "matplotlib")
+    say("Run with " + ", ".join(f"{name} {version(name)}" for name in names) + ".")

@@ -1,0 +1,55 @@
+"""Lay out a copy of the workbook, with or without its solutions."""
+
+import re
+import shutil
+from pathlib import Path
+
+import nbformat
+from nbformat import NotebookNode
+
+from occlib.errors import InputError, listing
+from occlib.workbook.notebooks import home
+
+BEGIN, END = "### BEGIN SOLUTION", "### END SOLUTION"
+_SOLUTION = re.compile(rf"^([ \t]*){BEGIN}.*?{END}[ \t]*$", re.S | re.M)
+
+
+def without_solutions(notebook: NotebookNode, name: str) -> NotebookNode:
+    """A cell that is all solution goes. One that is partly so keeps a blank, and loses its outputs."""
+    cells = []
+    for number, cell in enumerate(notebook.cells, 1):
+        if BEGIN in cell.source or END in cell.source:
+            rest = _SOLUTION.sub("", cell.source)
+            if BEGIN in rest or END in rest:
+                raise InputError(f"Cell {number} of {name} has an unpaired solution marker. Add its partner.")
+            if all(line.lstrip().startswith("#") for line in rest.split("\n") if line.strip()):
+                continue
+            cell.source = _SOLUTION.sub(
+                r"\1...  # your answer" if cell.cell_type == "code" else "", cell.source
+            )
+            cell.metadata.pop("jupyter", None)
+            if cell.cell_type == "code":
+                cell.outputs, cell.execution_count = [], None
+        cells.append(cell)
+    notebook.cells = cells
+    return notebook
+
+
+def lay_out(folder: Path, student: bool = False) -> None:
+    source = home()
+    if source.resolve() == folder.resolve():
+        source = home(prefer_current=False)
+    patterns = ("notebooks/*.ipynb", "data/**/*.csv", "data/**/*.md", "data/**/*.py")
+    files = sorted(path.relative_to(source) for pattern in patterns for path in source.glob(pattern))
+    if existing := [file for file in files if (folder / file).exists()]:
+        raise InputError(
+            f"{folder} already holds {listing(existing, 3)}. Nothing was written: choose a new folder."
+        )
+    books = {file: nbformat.read(source / file, 4) for file in files if student and file.suffix == ".ipynb"}
+    books = {file: without_solutions(book, file.name) for file, book in books.items()}
+    for file in files:
+        (folder / file).parent.mkdir(parents=True, exist_ok=True)
+        if file in books:
+            nbformat.write(books[file], folder / file)
+        else:
+            shutil.copyfile(source / file, folder / file)

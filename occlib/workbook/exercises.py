@@ -1,0 +1,318 @@
+"""The check behind each exercise. Where they can, references ask the library instead of spelling out a solution."""
+
+from functools import cache
+from itertools import product
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+import occlib as oc
+from occlib import rules
+from occlib.errors import InputError, listing
+from occlib.fitting.fit import estimate
+from occlib.studies.planning import Scenario, anticipate
+from occlib.workbook.checking import Computation, Prediction, Verdict
+
+
+def check(exercise: str, answer: Any) -> Verdict:
+    """Judge an answer: a function, or the word that a prediction asks for."""
+    if exercise not in EXERCISES:
+        raise InputError(f"There is no exercise {exercise!r}. Choose from {listing(EXERCISES, 30)}.")
+    return EXERCISES[exercise].judge(answer)
+
+
+def _ponds() -> list[tuple[Any, ...]]:
+    rng = np.random.default_rng(1)
+    return [(*rng.integers(2, size=(2, n)), np.arange(n) % k) for n, k in ((21, 2), (30, 3), (44, 4))]
+
+
+def _one_class(changed: int, unchanged: int) -> tuple[Any, Any]:
+    return np.zeros(changed + unchanged), np.repeat([1, 0], [changed, unchanged])
+
+
+def _class_sizes() -> list[tuple[Any, ...]]:
+    return [(3, 9), (5, 2), (1, 6), (4, 4)]
+
+
+def _saved(before: Any, after: Any, classes: Any, null_classes: int = 0) -> float:
+    null = rules.expected_mistakes(before, after, random_classes=null_classes or len(set(classes)))
+    return null - rules.expected_mistakes(before, after, classes)
+
+
+def _values(*names: str) -> list[tuple[Any, ...]]:
+    rows = np.random.default_rng(2).uniform(0.1, 0.9, (4, len(names)))
+    return [(SimpleNamespace(**dict(zip(names, row, strict=True))),) for row in rows]
+
+
+def _fields() -> list[tuple[Any, ...]]:
+    return _values(*oc.Habitat().parameters[:-1], "p1", "p2", "p3", "p4")
+
+
+def _history(text: str, v: Any, **changes: float) -> float:
+    values = vars(v) | changes
+    values["p"] = np.reshape([values.pop(f"p{i}") for i in (1, 2, 3, 4)], (1, 2, 2))
+    return float(np.exp(oc.Habitat().loglik(oc.Surveys.from_histories(text), values)))
+
+
+def _all_histories() -> list[tuple[Any, ...]]:
+    blocks = ("11", "10", "01", "00", "[00]")
+    return [(first, second, v) for first, second in product(blocks, blocks) for (v,) in _fields()[:2]]
+
+
+@cache
+def _fit_pairs() -> list[tuple[Any, ...]]:
+    """(simple, rich), one and two parameters apart."""
+    values = {"psi": 0.6, "gamma": 0.3, "epsilon": 0.35, "p": 0.6}
+    riches = (oc.Dynamic(), oc.Dynamic(p="~visit"), oc.Dynamic(psi="~x"))
+    studies = [oc.Dynamic().simulate(values, 60, 3, 2, seed, {"x": np.arange(60)}) for seed in range(3)]
+    simple = oc.Dynamic(equal="gamma = epsilon")
+    return [
+        (estimate(simple, s, starts=1), estimate(m, s, starts=1))
+        for m, s in zip(riches, studies, strict=True)
+    ]
+
+
+def _ratio_test(simple: Any, rich: Any, times: int = 2, df: int = 0) -> float:
+    return special.chdtrc(df or rich.k - simple.k, times * (rich.loglik - simple.loglik))
+
+
+def _fish() -> list[tuple[Any, ...]]:
+    return _values(*oc.TwoSpecies().parameters)
+
+
+def _visit(v: Any, seen: tuple[int, int] = (1, 0), **changes: float) -> float:
+    values = vars(v) | {"psiA": 1, "psiBA": 1} | changes
+    return float(np.exp(oc.TwoSpecies().loglik(oc.Surveys([[[seen]]]), values)))
+
+
+def _takeover(v: Any, timing: str = "current", **changes: float) -> float:
+    return oc.TwoSpecies(timing=timing).transition_matrix(vars(v) | changes)[0, 2, 1]
+
+
+def _absence(gamma: float, epsilon: float) -> float:
+    return oc.Dynamic().stationary({"gamma": gamma, "epsilon": epsilon})["empty"][0]
+
+
+def _missed(p: float, visits: int) -> float:
+    return float(np.exp(oc.Dynamic().loglik(oc.Surveys(np.zeros((1, 1, visits))), {"psi": 1, "p": p})))
+
+
+def _scenario(gamma: float = 0.2) -> Scenario:
+    values = {"psi": 0.6, "gamma": gamma, "epsilon": 0.4, "p": 0.5}
+    return Scenario(oc.Dynamic(), values, oc.Dynamic(equal="gamma = epsilon"))
+
+
+EXERCISES: dict[str, Prediction | Computation] = {
+    "1.1": Prediction(
+        lambda k: rules.expected_mistakes(*_one_class(5, 9), random_classes=int(k)),
+        (3, 8),
+        "Think of the extreme: how many mistakes are made when every pond has a class to itself?",
+    ),
+    "1.2": Computation(
+        lambda before, after: 1 - np.average(after, weights=before),
+        lambda: [case[:2] for case in _ponds()],
+        "Count the ponds that were occupied and are now empty. Which ponds could have done that?",
+        {
+            "Only occupied ponds can go extinct: divide by their number, not by all ponds.": lambda b, a: (
+                np.mean(b > a)
+            ),
+            "That is the share that persisted.": lambda b, a: np.average(a, weights=b),
+            "That is the invasion rate: it starts from empty ponds.": lambda b, a: np.average(
+                a, weights=1 - b
+            ),
+        },
+    ),
+    "1.3": Computation(
+        lambda *sizes: rules.expected_mistakes(*_one_class(*sizes)),
+        _class_sizes,
+        "Find the class's rate of change. A changed pond is wrong if the coin says stay, and the reverse.",
+        {
+            "That is one kind of mistake. Count both missed changes and false ones.": (
+                lambda *sizes: rules.expected_mistakes(*_one_class(*sizes)) / 2
+            ),
+            "The model tosses a coin for each pond. It does not always pick the commoner fate.": min,
+        },
+    ),
+    "1.4": Computation(
+        lambda *sizes: rules.leave_one_out_mistakes(*_one_class(*sizes)),
+        _class_sizes,
+        "Take one pond out. How many are left, and how many of those had the other fate?",
+        {
+            "The pond still counts in its own rate: one fewer is left.": lambda *n: rules.expected_mistakes(
+                *_one_class(*n)
+            )
+        },
+    ),
+    "1.5": Computation(
+        _saved,
+        _ponds,
+        "Call rules.expected_mistakes twice: once with random classes, once with yours.",
+        {
+            "The sign is reversed: a good rule saves mistakes.": lambda *case: -_saved(*case),
+            "A null with one class is too easy to beat. Give it as many as your rule.": lambda *case: _saved(
+                *case, 1
+            ),
+            "Not every rule has three classes. Count them.": lambda *case: _saved(*case, 3),
+        },
+    ),
+    "2.1": Prediction(
+        lambda p: _history("[00] [00]", _fields()[0][0], p1=p, p2=p, p3=p, p4=p),
+        (0.6, 0.9),
+        "Could the bird have been there to detect, in either season?",
+    ),
+    "2.2": Computation(
+        lambda v: _history("[00] [00]", v),
+        _fields,
+        "No bird is involved. The field starts unsuitable, and then fails to change.",
+        {
+            "eta10 is for fields that start suitable. This one does not.": lambda v: _history(
+                "[00] [00]", v, eta01=v.eta10
+            ),
+            "eta01 is the chance of becoming suitable. This field did not.": lambda v: _history(
+                "[00] [00]", v, eta01=1 - v.eta01
+            ),
+        },
+    ),
+    "2.3": Computation(
+        lambda v: _history("00 [00]", v),
+        _fields,
+        "00 has two explanations. Write each as a product, through to the loss of habitat, and add them.",
+        {
+            "The field may also have been suitable but empty.": lambda v: (
+                v.psi * _history("00 [00]", v, psi=1)
+            ),
+            "The bird may also have been there and missed twice.": lambda v: (
+                (1 - v.psi) * _history("00 [00]", v, psi=0)
+            ),
+            "Losing habitat is eta10, not eta01.": lambda v: _history("00 [00]", v, eta10=v.eta01),
+        },
+    ),
+    "2.4": Computation(
+        lambda first, second, v: _history(f"{first} {second}", v),
+        _all_histories,
+        "Add over the true state in each season. Test yourself: the 25 probabilities must sum to 1.",
+        {
+            "A field that has just become suitable is colonised at gamma01.": (
+                lambda a, b, v: _history(f"{a} {b}", v, gamma01=v.gamma11)
+            ),
+            "Season 2 has its own detection probabilities, p3 and p4.": lambda a, b, v: _history(
+                f"{a} {b}", v, p3=v.p1, p4=v.p2
+            ),
+        },
+    ),
+    "2.5": Computation(
+        lambda counts, chances: -2 * special.xlogy(counts, chances).sum(),
+        lambda: [
+            (np.array(c), np.array(p))
+            for c, p in (([5, 3, 2], [0.5, 0.3, 0.2]), ([9, 1, 4, 6], [0.1, 0.2, 0.3, 0.4]))
+        ],
+        "Weight the natural log of each probability by its frequency, add, and multiply by -2.",
+        {
+            "That is log L. Multiply by -2.": lambda c, p: c @ np.log(p),
+            "Use natural logs.": lambda c, p: -2 * c @ np.log10(p),
+        },
+    ),
+    "2.6": Computation(
+        _ratio_test,
+        _fit_pairs,
+        "Twice the gain in log L follows chi-square, with as many degrees of freedom as parameters gained.",
+        {
+            "The statistic is twice the gain in log L.": lambda *fits: _ratio_test(*fits, times=1),
+            "The degrees of freedom are the difference in k, not always 1.": lambda *fits: _ratio_test(
+                *fits, df=1
+            ),
+            "That is the lower tail. Use chi2.sf.": lambda *fits: 1 - _ratio_test(*fits),
+        },
+    ),
+    "3.1": Prediction(
+        lambda gamma: _absence(gamma, 0.013),
+        (0.09, 0.03),
+        "Look at the sign of Gambusia's elevation slope. What does a change in colonisation do to absence?",
+    ),
+    "3.2": Computation(
+        _visit,
+        _fish,
+        "First Gambusia's detection with both present, then the blue-eye's given that result.",
+        {
+            "Gambusia was detected on this visit, so the blue-eye's rate is rBA.": lambda v: _visit(
+                v, rBA=v.rBa
+            ),
+            "pA and pB are for a fish alone. With both present, use the r's.": lambda v: _visit(
+                v, rA=v.pA, rBA=v.pB
+            ),
+            "The blue-eye was missed, not seen.": lambda v: _visit(v, (1, 1)),
+        },
+    ),
+    "3.3": Computation(
+        _takeover,
+        _fish,
+        "Two things happen: Gambusia arrives where the blue-eye lives, and the blue-eye then dies out.",
+        {
+            "The blue-eye's fate depends on Gambusia in the new season, by when it has arrived.": (
+                lambda v: _takeover(v, "previous")
+            ),
+            "Gambusia arrives at a spring that holds blue-eyes: capital B.": lambda v: _takeover(
+                v, gammaAB=v.gammaAb
+            ),
+        },
+    ),
+    "3.4": Computation(
+        _absence,
+        lambda: [(0.09, 0.013), (0.004, 0.03), (0.5, 0.2)],
+        "In the long run as many springs are gained as lost. Write that balance, and solve it for the empty share.",
+        {"That is the share occupied.": lambda *rates: 1 - _absence(*rates)},
+    ),
+    "3.5": Computation(
+        lambda mine, rival: oc.compare({"mine": mine, "rival": rival}).loc["mine", "weight"],
+        _fit_pairs,
+        "Each model's likelihood is exp(-AICc / 2). Work with the difference in AICc, and share out a total of 1.",
+        {
+            "That is the rival's weight: a lower AICc is better.": lambda a, b: special.expit(
+                (a.aicc - b.aicc) / 2
+            ),
+            "Halve the difference in AICc.": lambda a, b: special.expit(b.aicc - a.aicc),
+            "Use aicc, not aic.": lambda a, b: special.expit((b.aic - a.aic) / 2),
+        },
+    ),
+    "5.1": Prediction(
+        lambda visits: anticipate(_scenario(), 2, int(visits)).precision(200).loc["gamma", "se"],
+        (2, 4),
+        "More visits make it clearer which sites were truly empty. What does that do to an estimate of colonisation?",
+    ),
+    "5.2": Computation(
+        lambda p, visits: 1 - _missed(p, visits),
+        lambda: [(0.3, 2), (0.6, 3), (0.15, 5)],
+        "Start from the chance of missing it on every visit.",
+        {
+            "That is the chance of never seeing it.": _missed,
+            "Chances of separate visits do not add.": lambda p, visits: p * visits,
+            "That is the chance of seeing it every time.": pow,
+        },
+    ),
+    "5.3": Computation(
+        lambda se, sites, wanted: sites * (se / wanted) ** 2,
+        lambda: [(0.1, 100, 0.05), (0.06, 500, 0.02), (0.08, 44, 0.1)],
+        "The variance, not the standard error, is inversely proportional to the number of sites.",
+        {
+            "Standard errors shrink with the square root of the sites.": lambda se, sites, wanted: (
+                sites * se / wanted
+            )
+        },
+    ),
+    "5.4": Computation(
+        lambda scenario, budget, seasons, visits: anticipate(scenario, seasons, visits).power(
+            budget // (seasons * visits)
+        ),
+        lambda: [(_scenario(0.2), 900, 2, 3), (_scenario(0.3), 1200, 3, 2)],
+        "Work out how many whole sites the budget buys, then ask anticipate(...) for its power.",
+        {
+            "Every site is visited in every season, so it uses seasons x visits of the budget.": (
+                lambda scenario, budget, seasons, visits: anticipate(scenario, seasons, visits).power(
+                    budget // visits
+                )
+            )
+        },
+    ),
+}

@@ -1,0 +1,165 @@
+"""The workbook's look, and the pictures that several notebooks draw."""
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from IPython.display import display
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from occlib.surveys import Surveys
+
+# Okabe and Ito's colours. Those used together also differ in lightness or marker.
+BLUE, ORANGE, GREEN, RED, SKY, GREY, INK = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#56B4E9",
+    "#999999",
+    "#222222",
+)
+SPECIES = {"A": ORANGE, "B": BLUE}
+DPI = 90
+
+mpl.rcParams.update(
+    {
+        "axes.prop_cycle": mpl.cycler(
+            color=[BLUE, ORANGE, GREEN, RED, SKY, INK], linestyle=["-", "--", ":", "-.", "-", "--"]
+        ),
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.titlesize": 11,
+        "axes.titlelocation": "left",
+        "axes.titley": 1.0,  # a stated place saves measuring every label, which sliders feel
+        "figure.constrained_layout.h_pad": 0.08,
+        "legend.frameon": False,
+        "legend.fontsize": 9,
+        "text.parse_math": False,  # users' names may hold dollar signs
+    }
+)
+
+
+class Picture(Figure):
+    """A figure that shows itself in a notebook without pyplot."""
+
+    def png(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(
+            buffer, format="png", dpi=DPI, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
+        )
+        return buffer.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self.png()
+
+    def __repr__(self) -> str:
+        titles = [self.get_suptitle(), *(axes.get_title("left") for axes in self.axes)]
+        return "Figure: " + "; ".join(filter(None, titles))
+
+    def show(self, warn: bool = True) -> None:
+        display(self)
+
+
+def figure(
+    rows: int = 1,
+    columns: int = 1,
+    height: float = 3.4,
+    synthetic: bool = False,
+    margins: dict[str, float] | None = None,
+    **options: Any,
+) -> tuple[Picture, Any]:
+    """A picture and its axes. Fixed `margins` draw faster than automatic ones, so sliders use them."""
+    picture = Picture(figsize=(9, height), dpi=DPI, layout=None if margins else "constrained")
+    if synthetic:
+        picture.text(
+            0.995, 0.005, "Synthetic data", ha="right", va="bottom", color=RED, style="italic", size=9
+        )
+        if engine := picture.get_layout_engine():
+            engine.set(rect=(0, 0.12 / height, 1, 1 - 0.12 / height))  # type: ignore[call-arg]
+    return picture, picture.subplots(rows, columns, gridspec_kw=margins, **options)
+
+
+def label_some(axis: Any, labels: Sequence[Any], most: int = 12) -> None:
+    """Name evenly spaced positions, few enough to read."""
+    positions = range(0, len(labels), -(-len(labels) // most))
+    axis.set_ticks(positions, [str(labels[i])[:24] for i in positions])
+
+
+def draw_histories(axes: Axes, surveys: Surveys, most: int = 150) -> None:
+    """A row a site and a column a visit. Of many sites, an even selection."""
+    if surveys.n_sites > most:
+        surveys = surveys.take(np.linspace(0, surveys.n_sites - 1, most).round().astype(int))
+    y = surveys.y.reshape(*surveys.y.shape[:3], -1)
+    codes = np.where(np.isnan(y).all(axis=-1), 0, 2 + np.nan_to_num(y) @ [1, 2][: surveys.n_species])
+    kinds = {"no visit": "white", "unsuitable": "#E3C98F", "not detected": "#D4D4D4", "detected": BLUE}
+    if surveys.n_species == 2:
+        a, b = surveys.species
+        kinds = {
+            "no visit": "white",
+            "": "white",
+            "neither": "#D4D4D4",
+            f"{a} only": ORANGE,
+            f"{b} only": BLUE,
+            "both": INK,
+        }
+    elif surveys.suitable is not None:
+        codes[surveys.suitable == 0] = 1
+    box = (-0.5, surveys.n_seasons - 0.5, surveys.n_sites - 0.5, -0.5)
+    colours = ListedColormap(list(kinds.values()))
+    axes.imshow(
+        codes.reshape(len(y), -1),
+        colours,
+        vmin=-0.5,
+        vmax=len(kinds) - 0.5,
+        aspect="auto",
+        extent=box,
+        interpolation="nearest",
+    )
+    axes.vlines(
+        np.arange(1, surveys.n_seasons) - 0.5,
+        box[2],
+        box[3],
+        color=INK,
+        lw=0.5 if surveys.n_seasons < 50 else 0,
+    )
+    label_some(axes.xaxis, surveys.seasons)
+    label_some(axes.yaxis, surveys.sites, 15)
+    axes.set(xlabel="Season (its visits run left to right)", ylabel="Site")
+    shown = [
+        Patch(fc=c, ec=GREY, label=name) for i, (name, c) in enumerate(kinds.items()) if (codes == i).any()
+    ]
+    axes.legend(handles=shown, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def draw_intervals(axes: Axes, table: pd.DataFrame, colour: str = BLUE) -> None:
+    """A row an estimate. One without an interval is hollow."""
+    rows = np.arange(len(table))
+    axes.hlines(rows, table["lower"], table["upper"], color=colour)
+    axes.scatter(
+        table["estimate"],
+        rows,
+        ec=colour,
+        fc=np.where(table["lower"].isna(), "white", colour),
+        zorder=3,
+        clip_on=False,
+    )
+    axes.set_yticks(rows, [str(name) for name in table.index])
+    axes.set_ylim(len(table) - 0.5, -0.5)
+
+
+def draw_band(axes: Axes, x: Any, table: pd.DataFrame, **style: Any) -> None:
+    """An estimate as a line, inside its interval."""
+    (line,) = axes.plot(x, table["estimate"], **style)
+    axes.fill_between(x, table["lower"], table["upper"], color=line.get_color(), alpha=0.18, lw=0)
+
+
+def whole_ticks(axis: Any, most: int = 8) -> None:
+    axis.set_major_locator(MaxNLocator(most, integer=True))

@@ -1,0 +1,98 @@
+"""Find the workbook, and run one of its notebooks."""
+
+import difflib
+import logging
+import os
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+from nbformat import NotebookNode
+
+from occlib import errors
+from occlib.errors import InputError, listing
+from occlib.repeat import QUIET
+
+WIDGET = "application/vnd.jupyter.widget-view+json"
+FILE_PARAMETERS = ("data", "covariates")
+_USER_ERRORS = {"ScorecardError"} | {
+    n for n, e in vars(errors).items() if isinstance(e, type) and issubclass(e, InputError)
+}
+
+
+def home(prefer_current: bool = True) -> Path:
+    """The folder that holds notebooks/ and data/: the current one, the checkout, or the installed copy."""
+    package = Path(__file__).parents[1]
+    places = [Path.cwd()] * prefer_current + [package / "_bundled", package.parent]
+    return next(place for place in places if (place / "notebooks/00_start_here.ipynb").exists())
+
+
+def every() -> list[Path]:
+    return sorted(home().glob("notebooks/[0-9][0-9]_*.ipynb"))
+
+
+def find(name: str) -> Path:
+    if name.endswith(".ipynb") and Path(name).is_file():
+        return Path(name).resolve()
+    for path in every():
+        if name.removesuffix(".ipynb") in (path.stem, path.stem[:2]):
+            return path
+    raise InputError(f"There is no notebook {name!r}. Choose from {listing(path.stem for path in every())}.")
+
+
+def parameter_names(path: Path) -> list[str]:
+    return list(papermill.inspect_notebook(str(path)))
+
+
+def execute(
+    path: Path, parameters: Mapping[str, Any], results: Path | None = None, timeout: int = 3600
+) -> NotebookNode:
+    """Run a notebook in its own folder. `results` is where it may save tables."""
+    known, given = parameter_names(path), dict(parameters)
+    offered = [name for name in known if name != "results"]
+    for name in given.keys() - offered:
+        close = difflib.get_close_matches(name, offered, 1)
+        remedy = f"Did you mean {close[0]!r}?" if close else f"Choose from {listing(offered, 30)}."
+        raise InputError(f"{path.stem} has no parameter {name!r}. {remedy}")
+    for name in FILE_PARAMETERS:  # the notebook runs elsewhere; but `covariates` may name a sheet
+        if given.get(name) and (name == "data" or Path(str(given[name])).exists()):
+            given[name] = str(Path(str(given[name])).expanduser().resolve())
+    if results and "results" in known:
+        given["results"] = str(results)
+    os.environ[QUIET] = "1"  # nobody sees a bar in the kernel; papermill shows one for the cells
+    logging.getLogger("papermill").setLevel(logging.ERROR)
+    try:
+        return papermill.execute_notebook(
+            str(path),
+            None,
+            given,
+            kernel_name="python3",
+            cwd=path.parent,
+            execution_timeout=timeout,
+            progress_bar={"desc": path.stem, "leave": False} if sys.stderr.isatty() else False,
+            extra_arguments=["--IPKernelApp.log_level=ERROR", "--HistoryManager.enabled=False"],
+        )
+    except papermill.PapermillExecutionError as error:
+        if error.ename in _USER_ERRORS:
+            raise InputError(error.evalue) from None
+        raise InputError(
+            f"{path.name} failed in cell [{error.exec_count}] with {error.ename}: {error.evalue}"
+        ) from None
+    except TimeoutError:
+        raise InputError(
+            f"A cell of {path.name} ran for over {timeout} s. Raise --timeout, or ask for fewer runs."
+        ) from None
+
+
+def refresh(path: Path) -> None:
+    """Save new outputs into a notebook, without timings or the ids of live widgets."""
+    notebook = nbformat.read(path, 4)
+    for cell, executed in zip(notebook.cells, execute(path, {}).cells, strict=True):
+        if cell.cell_type == "code":
+            cell.execution_count, cell.outputs = executed.execution_count, executed.outputs
+            for output in cell.outputs:
+                output.get("data", {}).pop(WIDGET, None)
+    nbformat.write(notebook, path)

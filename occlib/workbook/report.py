@@ -1,0 +1,92 @@
+"""Run notebooks into a folder of pages and tables. A failed run leaves the folder as it was."""
+
+import hashlib
+import json
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from occlib.errors import InputError, listing
+from occlib.workbook import notebooks, pages
+from occlib.workbook.scorecard import SOURCES, ScorecardError, read_claims
+
+MANIFEST = ".occlib-written"  # for each notebook, the files that it wrote here and their hashes
+
+
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else ""
+
+
+@contextmanager
+def _publishing(out: Path, job: str, overwrite: bool) -> Iterator[Path]:
+    """Work in a scratch folder, then replace only files that are still as an earlier run left them."""
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file. Give --out a folder.")
+    with tempfile.TemporaryDirectory() as scratch:
+        yield Path(scratch)
+        try:
+            written: dict[str, dict[str, str]] = json.loads((out / MANIFEST).read_text())
+        except (OSError, ValueError):
+            written = {}
+        ours = {
+            name
+            for files in written.values()
+            for name, digest in files.items()
+            if _digest(out / name) == digest
+        }
+        new = {path.name: _digest(path) for path in Path(scratch).iterdir()}
+        if (foreign := sorted(name for name in new.keys() - ours if (out / name).exists())) and not overwrite:
+            raise InputError(
+                f"{out} holds {listing(foreign)}, which occlib did not write or which you have changed. "
+                "Choose another --out, or add --overwrite."
+            )
+        out.mkdir(parents=True, exist_ok=True)
+        for stale in (written.get(job, {}).keys() & ours) - new.keys():
+            (out / Path(stale).name).unlink()
+        for name in new:
+            shutil.copyfile(Path(scratch, name), out / name)
+        (out / MANIFEST).write_text(json.dumps(written | {job: new}, indent=1))
+
+
+def run_one(
+    name: str, parameters: Mapping[str, Any], out: Path, overwrite: bool = False, timeout: int = 3600
+) -> Path:
+    path = notebooks.find(name)
+    with _publishing(out, path.stem, overwrite) as folder:
+        notebook = notebooks.execute(path, parameters, folder, timeout)
+        shown = {k: Path(str(v)).name if k in notebooks.FILE_PARAMETERS else v for k, v in parameters.items()}
+        pages.save(folder, path.stem, pages.notebook_page(notebook, False, shown))
+    return out / f"{path.stem}.html"
+
+
+def run_all(out: Path, overwrite: bool = False, timeout: int = 3600) -> Path:
+    with _publishing(out, "report", overwrite) as folder, tempfile.TemporaryDirectory() as results:
+        executed = {}
+        for path in notebooks.every():
+            print(f"Running {path.stem}", flush=True)
+            executed[path.stem] = notebooks.execute(path, {}, Path(results), timeout)
+            pages.save(folder, path.stem, pages.notebook_page(executed[path.stem], True))
+        claims = pd.concat([_claims(Path(results), source) for source in SOURCES])
+        claims.to_csv(folder / "scorecard.csv", index=False)
+        pages.save(folder, "index", pages.index_page(claims, executed))
+    return out / "index.html"
+
+
+def _claims(results: Path, source: str) -> pd.DataFrame:
+    path, listed = (
+        results / f"claims_{source}.csv",
+        read_claims(notebooks.home() / f"data/claims/{source}.csv"),
+    )
+    claims = (
+        pd.read_csv(path, dtype={"printed": str}, keep_default_na=False) if path.exists() else pd.DataFrame()
+    )
+    if len(claims) != len(listed):
+        raise ScorecardError(
+            f"{SOURCES[source][1]} saved {len(claims)} of its {len(listed)} claims. End it with card.finish."
+        )
+    return claims

@@ -1,0 +1,56 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import occlib as oc
+
+ROOT = Path(__file__).parents[1]
+DYNAMIC = {"psi": 0.6, "gamma": 0.25, "epsilon": 0.3, "p": 0.55}
+# Settings that make the slow notebooks quick, for tests that are not about their numbers.
+QUICK = {
+    "03_gambusia_rfbe": {"starts": 1},
+    "05_study_design": {"runs": 3, "selection_runs": 1, "large": 1000},
+    "06_managing_springs": {"runs": 20},
+}
+WITH_SLIDERS = [
+    path.stem for path in sorted(ROOT.glob("notebooks/*.ipynb")) if "Panel(" in path.read_text("utf-8")
+]
+
+
+def field_data(name):
+    path = ROOT.parent / "shared/data" / name
+    if not path.exists():
+        pytest.skip("the field data are not distributed with the project")
+    return path
+
+
+def exercise_17():
+    table = pd.read_csv(ROOT / "data/exercise17_histories.csv")
+    return oc.Surveys.from_histories(table["history"], table["frequency"])
+
+
+def study(sites=150, seasons=4, visits=3, seed=0, **extra):
+    rng = np.random.default_rng(seed)
+    covariates = {"x": rng.normal(size=sites), "kind": rng.choice(["bog", "fen", "pool"], sites)}
+    return oc.Dynamic().simulate(DYNAMIC, sites, seasons, visits, rng, covariates | extra)
+
+
+def with_gaps(surveys, share, seed=0):
+    y = surveys.y.copy()
+    y[np.random.default_rng(seed).random(y.shape) < share] = np.nan
+    return surveys.replace(y=y)
+
+
+def assert_same(first, second, labels=True):
+    np.testing.assert_array_equal(first.y, second.y)
+    np.testing.assert_array_equal(first.counts, second.counts)
+    np.testing.assert_array_equal(first.suitable, second.suitable)
+    ours, theirs = ({name.lower(): v for name, v in s.covariates.items()} for s in (first, second))
+    assert ours.keys() == theirs.keys()
+    for name in ours:
+        np.testing.assert_array_equal(ours[name], theirs[name])
+    if labels:
+        assert list(map(str, first.sites)) == list(map(str, second.sites))
+        assert list(map(str, first.seasons)) == list(map(str, second.seasons))

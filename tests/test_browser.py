@@ -1,0 +1,108 @@
+"""Real JupyterLab on loopback, in headless Chromium."""
+
+import json
+import os
+import secrets
+import shutil
+import subprocess
+import sys
+import time
+
+import nbformat
+import pytest
+
+from occlib.workbook import editions
+from tests.support import QUICK, WITH_SLIDERS
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+pytestmark = pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="Chromium is not installed")
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+]
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    folder, runtime, token = (
+        tmp_path_factory.mktemp("workbook"),
+        tmp_path_factory.mktemp("jupyter"),
+        secrets.token_hex(),
+    )
+    editions.lay_out(folder)
+    for name, settings in QUICK.items():
+        notebook = nbformat.read(folder / f"notebooks/{name}.ipynb", 4)
+        cell = next(cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", []))
+        cell.source += "".join(f"\n{key} = {value}" for key, value in settings.items())
+        nbformat.write(notebook, folder / f"notebooks/{name}.ipynb")
+    options = [
+        "--no-browser",
+        "--ip=127.0.0.1",
+        "--allow-root",
+        "--expose-app-in-browser",
+        "--LabApp.news_url=None",
+    ]
+    options += [
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+        "--LabApp.extension_manager=readonly",
+    ]
+    private = dict.fromkeys(
+        ["JUPYTER_RUNTIME_DIR", "JUPYTER_CONFIG_DIR", "JUPYTERLAB_WORKSPACES_DIR"], str(runtime)
+    )
+    with (runtime / "log").open("w") as log:
+        environment = os.environ | private | {"JUPYTER_TOKEN": token}
+        server = subprocess.Popen(
+            [sys.executable, "-m", "jupyterlab", *options], cwd=folder, env=environment, stderr=log
+        )
+    try:
+        for _ in range(600):
+            if (found := list(runtime.glob("jpserver-*.json"))) and found[0].stat().st_size:
+                break
+            time.sleep(0.1)
+        assert found, (runtime / "log").read_text()
+        yield f"http://127.0.0.1:{json.loads(found[0].read_text())['port']}/doc/tree/notebooks/{{}}.ipynb?token={token}"
+    finally:
+        server.terminate()
+        server.wait(60)
+
+
+@pytest.mark.parametrize("name", WITH_SLIDERS)
+def test_a_slider_changes_the_picture_and_reset_restores_it(lab, name):
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
+        page = browser.new_page(viewport={"width": 1200, "height": 1000})
+        page.set_default_timeout(180_000)
+        page.goto(lab.format(name))
+        notebook = "window.jupyterapp?.shell.currentWidget"
+        page.wait_for_function(f"{notebook}?.sessionContext?.session?.kernel?.status === 'idle'")
+        page.evaluate("async () => { await window.jupyterapp.commands.execute('notebook:run-all-cells') }")
+        page.evaluate(
+            f"""() => {{ const book = {notebook}.content;
+            return book.scrollToItem(book.widgets.findIndex(c => c.model.sharedModel.getSource().includes('= Panel(')), 'end') }}"""
+        )
+        picture = page.locator("img.occlib-picture")
+
+        def pixels():
+            return picture.evaluate(
+                "async img => [...new Uint8Array(await (await fetch(img.src)).arrayBuffer())].join()"
+            )
+
+        def settles(condition):
+            for _ in range(150):
+                if condition():
+                    return True
+                page.wait_for_timeout(200)
+            return False
+
+        before = pixels()
+        page.locator(".noUi-handle").first.focus()
+        for _ in range(5):
+            page.keyboard.press("ArrowRight")
+        assert settles(lambda: pixels() != before)
+        page.get_by_role("button", name="Reset", exact=True).click()
+        assert settles(lambda: pixels() == before)
+        browser.close()

@@ -1,0 +1,144 @@
+import json
+import re
+
+import pandas as pd
+import pytest
+
+import occlib as oc
+from occlib.workbook import candidates
+from occlib.workbook.cli import main
+from tests.support import ROOT, field_data, study
+
+
+def run(notebook, out, **parameters):
+    pairs = [("-p", name, json.dumps(v) if isinstance(v, list) else str(v)) for name, v in parameters.items()]
+    return main(["run", notebook, "--out", str(out), *(word for pair in pairs for word in pair)])
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_the_report_runs_every_notebook_and_reads_offline(tmp_path):
+    assert main(["report", "--out", str(tmp_path)]) == 0
+    card = pd.read_csv(tmp_path / "scorecard.csv")
+    assert len(card) == sum(len(pd.read_csv(path)) for path in ROOT.glob("data/claims/*.csv"))
+    assert ((card["verdict"] == "illustrated") == (card["basis"] == "stand-in")).all()
+    totals = pd.crosstab(card["source"], card["verdict"])[["reproduced", "erratum", "differs", "illustrated"]]
+    readme = (ROOT / "README.md").read_text("utf-8")
+    for source, counts in totals.iterrows():
+        assert re.search(rf"\| {source}.*\| {' . '.join(map(str, counts))} \|", readme)
+    pages = {path.name: path.read_text("utf-8") for path in tmp_path.glob("*.html")}
+    assert len(pages) == 8 and "<math" in pages["02_habitat_suitability.html"]
+    for page in pages.values():
+        assert "<script" not in page and "$$" not in page and str(ROOT) not in page
+        assert all(
+            (tmp_path / link).exists() for link in re.findall(r'(?:href|src)="(?!data:|#)([^"]+)', page)
+        )
+
+
+def test_users_text_stays_text_and_a_bad_file_leaves_the_report_alone(tmp_path, capsys):
+    surveys = study(40, **{"<i>$a_$": ["=2+2", "<u>y"] * 20}).replace(sites=["<b>x", "=1+1", *range(38)])
+    oc.write_surveys(surveys, tmp_path / "good.csv")
+    out = tmp_path / "out"
+    assert run("04", out, data=tmp_path / "good.csv", gof_runs=5, starts=2) == 0
+    page = (out / "04_your_own_data.html").read_text("utf-8")
+    assert "&lt;i&gt;$a_$" in page and not re.search("<[biu]>", page)
+    assert (
+        "\n'=1+1," in (out / "occupancy.csv").read_text()
+        and ",=" not in (out / "coefficients.csv").read_text()
+    )
+
+    before = contents(out)
+    (tmp_path / "bad.csv").write_text("site,season,visit,detected\na,1,1,maybe\n")
+    capsys.readouterr()
+    assert run("04", out, data=tmp_path / "bad.csv") == 1
+    assert re.fullmatch(
+        r"occlib: bad.csv: Row 2, column 'detected' holds 'maybe'.*\n", capsys.readouterr().err
+    )
+    assert contents(out) == before
+
+
+def test_a_users_file_is_not_overwritten(tmp_path, capsys):
+    (tmp_path / "00_start_here.html").write_text("mine")
+    assert run("00", tmp_path) == 1 and "--overwrite" in capsys.readouterr().err
+    assert contents(tmp_path) == {tmp_path / "00_start_here.html": b"mine"}
+    assert main(["new", str(tmp_path)]) == 0
+    before = contents(tmp_path)
+    assert main(["new", str(tmp_path), "--student"]) == 1 and contents(tmp_path) == before
+
+
+def test_an_unknown_parameter_is_an_error(tmp_path, capsys):
+    assert run("04_your_own_data", tmp_path, modle="habitat") == 1
+    assert "Did you mean 'model'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "minus_2_loglik"),
+    [
+        ("cottonwood_lake/surveys.csv", {"model": "habitat", "candidates": "constant"}, 1325.3485),
+        (
+            "grand_skink/surveys.csv",
+            {"model": "dynamic", "candidates": "constant | psi ~ pasture"},
+            1741.5346,
+        ),
+        (
+            "salamander_pair/pair.pao",
+            {"model": "two_species", "n_species": 2, "candidates": "constant"},
+            735.8665,
+        ),
+    ],
+)
+def test_your_own_data_on_field_data(tmp_path, name, parameters, minus_2_loglik):
+    assert run("04_your_own_data", tmp_path, data=field_data(name), gof_runs=10, **parameters) == 0
+    assert -2 * pd.read_csv(tmp_path / "models.csv")["loglik"][0] == pytest.approx(minus_2_loglik, abs=0.001)
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "shape"),
+    [
+        (
+            "george_reserve/ponds_1996_2010.csv",
+            {
+                "site": "pond",
+                "survey": "year",
+                "species": "{species} (present?)",
+                "hypotheses": "{species} connectivity",
+            },
+            (7, 3),
+        ),
+        (
+            "capital_wetlands/surveys.csv",
+            {
+                "survey": "season",
+                "species": ["AMAC", "RSYL", "SHOL"],
+                "hypotheses": ["hydroperiod", "connectivity"],
+            },
+            (3, 4),
+        ),
+    ],
+)
+def test_pond_rules_on_field_data(tmp_path, name, parameters, shape):
+    assert (
+        run("01_pond_rules", tmp_path, data=field_data(name), unclassed="drop", runs=200, **parameters) == 0
+    )
+    table = pd.read_csv(tmp_path / "table_1.csv")
+    assert table.shape == shape and table.notna().all(axis=None)
+    assert "illustrated" not in (tmp_path / "01_pond_rules.html").read_text("utf-8")
+
+
+def test_candidates_as_text():
+    models = candidates.build("habitat", "constant | psi ~ `a|b;c`; gamma11 = gamma01; xi = 1")
+    assert [model.settings() for model in models.values()] == [
+        {},
+        {"psi": "~`a|b;c`", "equal": ["gamma11 = gamma01"], "fixed": {"xi": 1}},
+    ]
+    with pytest.raises(oc.ModelError, match="names 'xi'"):
+        candidates.build("dynamic", "xi ~ area")
+
+
+def test_a_header_never_becomes_code():
+    names = ["1/0", "a` + I(1/0) + `b"]
+    surveys = study().replace(covariates=dict.fromkeys(names, range(150)))
+    fits = oc.fit_all(candidates.build("dynamic", candidates.first_look(surveys)), surveys, starts=1)
+    assert [fit.k for fit in fits.values()] == [4, 7, 5, 7]

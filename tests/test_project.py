@@ -1,0 +1,54 @@
+import re
+import runpy
+import subprocess
+import sys
+import tomllib
+
+import nbformat
+import pandas as pd
+import pytest
+
+from tests.support import ROOT
+
+
+def test_the_conda_environment_pins_what_the_package_does():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    pins = project["dependencies"] + [
+        pin for extra in project["optional-dependencies"].values() for pin in extra
+    ]
+    assert sorted(re.findall(r"- (\S+==\S+)", (ROOT / "environment.yml").read_text())) == sorted(pins)
+
+
+def test_importing_occlib_loads_no_plotting_or_jupyter_package():
+    code = "import sys, occlib; print(*{name.split('.')[0] for name in sys.modules})"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert not {"matplotlib", "IPython", "ipywidgets", "nbformat", "papermill"} & set(loaded)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks_are_saved_with_clean_outputs(path):
+    """nbval would pass a notebook that has none."""
+    cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    assert all(cell.execution_count for cell in cells)
+    assert {output.output_type for cell in cells for output in cell.outputs} <= {
+        "display_data",
+        "execute_result",
+    }
+
+
+def test_the_example_wetlands_come_from_their_script():
+    made = runpy.run_path(ROOT / "data/scripts/make_wetlands.py")["make"]().reset_index(drop=True)
+    pd.testing.assert_frame_equal(made, pd.read_csv(ROOT / "data/synthetic_wetlands.csv"), check_dtype=False)
+
+
+@pytest.mark.parametrize(
+    ("page", "result"), [("models", "fit"), ("rules", "result"), ("contributing", "fit")]
+)
+def test_the_examples_in_the_docs_run(monkeypatch, page, result):
+    monkeypatch.chdir(ROOT)
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", (ROOT / f"docs/{page}.md").read_text("utf-8"), re.S):
+        exec(block, names)
+    assert len(repr(names[result]).splitlines()) > 3
