@@ -20,6 +20,11 @@ def mix(weights: Array, values: Array) -> Array:
     return np.dot(weights, values.reshape(len(values), -1)).reshape(len(weights), *values.shape[1:])
 
 
+def triangle(rows: Array) -> Array:
+    """No more rows than columns, with the same sums of squares and products."""
+    return np.asarray(np.linalg.qr(rows, mode="r"))
+
+
 def take_sites(values: Array, sites: Array | slice) -> Array:
     """Select along the last axis, unless the values are the same for all sites."""
     return values if values.shape[-1] == 1 else np.ascontiguousarray(values[..., sites])

@@ -82,7 +82,8 @@ def test_a_slider_changes_the_picture_and_reset_restores_it(lab, name):
         page.evaluate("async () => { await window.jupyterapp.commands.execute('notebook:run-all-cells') }")
         page.evaluate(
             f"""() => {{ const book = {notebook}.content;
-            return book.scrollToItem(book.widgets.findIndex(c => c.model.sharedModel.getSource().includes('= Panel(')), 'end') }}"""
+            const at = book.widgets.findIndex(c => c.model.sharedModel.getSource().includes('= Panel('));
+            return book.scrollToItem(at, 'end') }}"""
         )
         picture = page.locator("img.occlib-picture")
 

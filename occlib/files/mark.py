@@ -73,7 +73,7 @@ def read(text: str, options: Options) -> Surveys:
             raise DataError(f"Line {line} has a frequency of 0, so there may be several groups. Set groups=.")
         options.assume("One group was assumed, so numbers after the first are covariates (see groups=).")
 
-    y = histories.digits("".join(words[0] for _, words, _ in records)).reshape(len(records), -1)
+    y: Array = histories.digits("".join(words[0] for _, words, _ in records)).reshape(len(records), -1)
     if options.n_species == 2:
         if y.shape[1] % 2:
             raise DataError(

@@ -10,6 +10,7 @@ from occlib.errors import DataError, listing
 from occlib.files import blocks, mark, presence, wide
 from occlib.files.grid import decode, naming, read_bytes
 from occlib.files.headers import read_table
+from occlib.files.layout import numbered_columns
 from occlib.surveys import Surveys, cells
 from occlib.surveys.long import PAIR, free_name, from_long
 from occlib.surveys.options import Options
@@ -46,7 +47,7 @@ def _is_long(table: pd.DataFrame, options: Options) -> bool:
     columns = list(table.columns)
     if cells.find_column(columns, "history", "history"):
         return False
-    if max(map(len, wide.numbered_columns(columns).values()), default=0) < 2:
+    if max(map(len, numbered_columns(columns).values()), default=0) < 2:
         return True
     keys = [cells.find_column(columns, name, "detected") for name in options.named or ["detected", *PAIR]]
     axes = [

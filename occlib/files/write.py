@@ -40,7 +40,10 @@ def write_surveys(surveys: Surveys, path: str | Path, overwrite: bool = False) -
         if surveys.suitable is not None and (surveys.suitable == 0).any():
             lost.append("suitable")
         if lost:
-            message = f"{path.name} leaves out {listing(lost)}: .inp holds one value a site. Use .csv or .pao to keep them."
+            message = (
+                f"{path.name} leaves out {listing(lost)}: .inp holds one value a site. "
+                "Use .csv or .pao to keep them."
+            )
             warnings.warn(message, ExportWarning, stacklevel=2)
         text = mark.write(surveys, _as_numbers(by_site, path))
     else:

@@ -73,8 +73,8 @@ class Design:
                 for column, key in row.items():
                     shared.merge(tied[0][column], key)
         members: dict[Any, dict[str, None]] = {}
-        for family in self.model.families.values():
-            rows = [keys[name] for name in family if name in keys]
+        for names in self.model.families.values():
+            rows = [keys[name] for name in names if name in keys]
             for column in rows[0] if rows else []:
                 for row in rows:
                     members.setdefault(shared[row[column]], {})[row[column][0]] = None
@@ -145,10 +145,8 @@ class Design:
             rates[stage] = Rates.from_logits(logits[0] if len(logits) == 1 else _stack(logits))
             names = self.model.tables[stage].parameters
             for name in self.fixed.keys() & names:
-                exact, row = (
-                    Rates.from_probabilities(np.full((1, 1, 1, 1), self.fixed[name])),
-                    names.index(name),
-                )
+                row = names.index(name)
+                exact = Rates.from_probabilities(np.full((1, 1, 1, 1), self.fixed[name]))
                 rates[stage].chance[row] = exact.chance
                 rates[stage].logs[row :: len(names)] = exact.logs
         return rates

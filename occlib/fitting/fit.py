@@ -172,9 +172,8 @@ class Fit:
         centre, step = flat(self.theta), 1e-5
         jacobian = [(flat(self.theta + h) - flat(self.theta - h)) / (2 * step) for h in step * np.eye(self.k)]
         se = self.uncertainty.se(np.reshape(jacobian, (self.k, len(centre))))
-        pinned = ~np.any(jacobian, axis=0) & bool(
-            self.uncertainty.flat.size
-        )  # too deep in a boundary to move
+        # An estimate deep in a boundary does not move at all, which is not the same as being certain.
+        pinned = ~np.any(jacobian, axis=0) & bool(self.uncertainty.flat.size)
         return interval_table(centre, np.where(pinned, np.nan, se), index, probability)
 
     def _determined(self) -> Array:

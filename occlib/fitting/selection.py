@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit, softmax
 
-from occlib.arrays import Array, group_rows
+from occlib.arrays import Array, group_rows, triangle
 from occlib.errors import DataError, GapError, ModelError, NestingWarning, OccupancyWarning, listing
 from occlib.fitting.design import Design
 from occlib.fitting.fit import Fit, aicc, estimate
@@ -41,7 +41,7 @@ def embed(simple: Fit, rich: Fit, theta: Array | None = None) -> Array | None:
             own, own_loading = simple.design.columns(other)
             logits = np.tensordot(own_loading @ theta, own, 1)
         rows = np.stack(np.broadcast_arrays(*columns, logits), axis=-1).reshape(-1, len(columns) + 1)
-        reduced = np.linalg.qr(rows[~np.isnan(rows).any(axis=1)], mode="r")
+        reduced = triangle(rows[~np.isnan(rows).any(axis=1)])
         sides.append(reduced[:, :-1] @ loading)
         targets.append(reduced[:, -1])
     side, target = np.vstack(sides), np.concatenate(targets)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit, ndtri
 
-from occlib.arrays import Array
+from occlib.arrays import Array, triangle
 from occlib.fitting.likelihood import Likelihood
 
 FLAT = 1e-3  # less curvature than this is a standard error of more than 30 logits
@@ -43,7 +43,7 @@ class Uncertainty:
 
         def variance(root: Array) -> Array:
             if loading is not None:
-                root = np.linalg.qr((loading @ root).T, mode="r").T if root.size else loading @ root
+                root = triangle((loading @ root).T).T if root.size else loading @ root
             return (np.tensordot(root, jacobian, (0, 0)) ** 2).sum(axis=0)
 
         sound = variance(self.sound)

@@ -219,7 +219,7 @@ class Model:
                 raise ModelError(f"values lacks {listing(missing)}. Give a probability for each.")
             rows = []
             for name in names:
-                value = known[name].reshape(known[name].shape + (1,) * (3 - known[name].ndim))
+                value: Array = known[name].reshape(known[name].shape + (1,) * (3 - known[name].ndim))
                 if value.shape[1] == seasons:
                     value = value[:, : span[1]]
                 if value.ndim > 3 or any(n not in (1, m) for n, m in zip(value.shape, span, strict=True)):

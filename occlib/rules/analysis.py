@@ -60,9 +60,7 @@ class Analysis:
     table: pd.DataFrame  # exact mean mistakes: a row a species, a column a model
     turnover: pd.DataFrame
     tests: pd.DataFrame = field(init=False)  # each hypothesis against a null with as many classes
-    tallies: dict[
-        tuple[str, str], Array
-    ]  # (species or pooled measure, model) -> runs with 0, 1, ... mistakes
+    tallies: dict[tuple[str, str], Array]  # (species or pooled, model) -> runs with 0, 1, ... mistakes
     cases: dict[tuple[str, str], Case]
     resurvey: Resurvey
     notes: list[str]
@@ -82,8 +80,8 @@ class Analysis:
 
     def exact(self, species: str, model: str) -> Array:
         """The exact distribution of mistakes."""
-        *arguments, extinction = self.cases[species, model]
-        return mistakes.mistake_distribution(*arguments, extinction_classes=extinction)
+        case = self.cases[species, model]
+        return mistakes.mistake_distribution(*case[:4], extinction_classes=case.extinction_classes)
 
 
 def analyse(
@@ -161,10 +159,8 @@ def _classify(resurvey: Resurvey, species: str, by: Any, classes: int) -> tuple[
                 raise DataError(
                     f"There are no coordinates for {listing(np.array(resurvey.sites)[lost])}. Supply them."
                 )
-            codes, levels = (
-                isolation_classes(resurvey.presence[species], xy, factor.breaks),
-                len(factor.breaks) + 1,
-            )
+            codes = isolation_classes(resurvey.presence[species], xy, factor.breaks)
+            levels = len(factor.breaks) + 1
         else:
             values = resurvey.column(factor, species).ravel()
             if values.dtype != object and pd.Series(values).nunique() > classes:
@@ -211,7 +207,7 @@ def _cases(
             ruled[species, model] = Case(before, after, invasion, k, extinction)
             counts[model] = max(counts[model], one * k, other * k)
     nulls = {k: f"null ({k} classes)" if i else "null" for i, k in enumerate(dict.fromkeys(counts.values()))}
-    cases = {}
+    cases: dict[tuple[str, str], Case] = {}
     for species, pair in pairs.items():
         cases |= {(species, name): Case(*pair, None, k) for k, name in nulls.items()}
         cases |= {(species, model): ruled[species, model] for model in rules}

@@ -108,9 +108,8 @@ def binary(column: pd.Series, options: Options, counts_allowed: bool = True) -> 
     """1, 0 and NaN from those digits, yes and no, or TRUE and FALSE."""
     codes, texts = distinct(column)
     numbers = as_numbers(re.sub(r",0$", "", text) for text in texts)
-    values = np.array([YES_NO.get(t.casefold(), n) for t, n in zip(texts, numbers, strict=True)] + [np.nan])[
-        codes
-    ]
+    meanings = [YES_NO.get(text.casefold(), number) for text, number in zip(texts, numbers, strict=True)]
+    values = np.array([*meanings, np.nan])[codes]
     counted = (values > 1) & (values % 1 == 0) & counts_allowed
     if (bad := (codes >= 0) & (values != 0) & (values != 1) & ~counted).any():
         raise DataError(

@@ -49,7 +49,7 @@ def from_long(frame: pd.DataFrame, options: Options) -> Surveys:
     grid = Grid(site, season, visit, options)
     records = [cells.binary(column, options) for column in detections]
     y = np.stack([grid.detections(*pair) for pair in zip(detections, records, strict=True)], axis=-1)
-    visited = ~np.isnan(records).all(axis=0)
+    visited = ~np.isnan(np.fmax.reduce(records))
     covariates = {}
     for name in rest:
         values = cells.covariate(frame[name], options)
@@ -95,6 +95,7 @@ class Grid:
                     f"{(when.max() - when.min()).days} days. Name one with season=, or make one with oc.group_seasons."
                 )
             options.assume("There is no season column, so all rows were taken as one season.")
+        self.seasons: Any
         in_season, self.seasons = (0, [1]) if season is None else axes.seasons(season, options)
         at_season = at_site * len(self.seasons) + in_season
         if visit is None:

@@ -75,9 +75,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(f"Open {report.run_all(options.out, options.overwrite, options.timeout)}")
         elif options.command == "run":
             parameters = {name: _value(name, text) for name, text in options.parameters}
-            print(
-                f"Open {report.run_one(options.notebook, parameters, options.out, options.overwrite, options.timeout)}"
+            page = report.run_one(
+                options.notebook, parameters, options.out, options.overwrite, options.timeout
             )
+            print(f"Open {page}")
         elif options.command == "new":
             editions.lay_out(options.folder, options.student)
             print(f"The workbook is in {options.folder}. Go there and run `occlib lab`.")

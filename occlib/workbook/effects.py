@@ -11,7 +11,8 @@ from occlib.workbook.figures import Picture, draw_band, figure, label_some
 
 def _spans(fit: Fit, family: str) -> dict[str, tuple[Any, Any]]:
     """For each variable in a family's formula, the values to show and a typical one."""
-    predictors, spans = fit.design.predictors[family], {}
+    predictors = fit.design.predictors[family]
+    spans: dict[str, tuple[Any, Any]] = {}
     for variable, name in predictors.names.items():
         observed = pd.Series(
             np.ravel(fit.surveys.covariates.get(name, range(fit.surveys.n_seasons)))

@@ -1,6 +1,6 @@
-"""The check behind each exercise. Where they can, references ask the library instead of spelling out a solution."""
+"""The check behind each exercise. References ask the library where they can, so as to give no solution away."""
 
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from types import SimpleNamespace
 from typing import Any
@@ -151,10 +151,10 @@ EXERCISES: dict[str, Prediction | Computation] = {
         "Call rules.expected_mistakes twice: once with random classes, once with yours.",
         {
             "The sign is reversed: a good rule saves mistakes.": lambda *case: -_saved(*case),
-            "A null with one class is too easy to beat. Give it as many as your rule.": lambda *case: _saved(
-                *case, 1
+            "A null with one class is too easy to beat. Give it as many as your rule.": partial(
+                _saved, null_classes=1
             ),
-            "Not every rule has three classes. Count them.": lambda *case: _saved(*case, 3),
+            "Not every rule has three classes. Count them.": partial(_saved, null_classes=3),
         },
     ),
     "2.1": Prediction(
@@ -219,10 +219,8 @@ EXERCISES: dict[str, Prediction | Computation] = {
         _fit_pairs,
         "Twice the gain in log L follows chi-square, with as many degrees of freedom as parameters gained.",
         {
-            "The statistic is twice the gain in log L.": lambda *fits: _ratio_test(*fits, times=1),
-            "The degrees of freedom are the difference in k, not always 1.": lambda *fits: _ratio_test(
-                *fits, df=1
-            ),
+            "The statistic is twice the gain in log L.": partial(_ratio_test, times=1),
+            "The degrees of freedom are the difference in k, not always 1.": partial(_ratio_test, df=1),
             "That is the lower tail. Use chi2.sf.": lambda *fits: 1 - _ratio_test(*fits),
         },
     ),

@@ -12,26 +12,20 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 
 from occlib.surveys import Surveys
 
 # Okabe and Ito's colours. Those used together also differ in lightness or marker.
-BLUE, ORANGE, GREEN, RED, SKY, GREY, INK = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#56B4E9",
-    "#999999",
-    "#222222",
-)
+BLUE, ORANGE, GREEN, RED, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9"
+GREY, INK = "#999999", "#222222"
 SPECIES = {"A": ORANGE, "B": BLUE}
 DPI = 90
 
 mpl.rcParams.update(
     {
-        "axes.prop_cycle": mpl.cycler(
+        "axes.prop_cycle": cycler(
             color=[BLUE, ORANGE, GREEN, RED, SKY, INK], linestyle=["-", "--", ":", "-.", "-", "--"]
         ),
         "axes.spines.top": False,

@@ -78,10 +78,8 @@ def run_all(out: Path, overwrite: bool = False, timeout: int = 3600) -> Path:
 
 
 def _claims(results: Path, source: str) -> pd.DataFrame:
-    path, listed = (
-        results / f"claims_{source}.csv",
-        read_claims(notebooks.home() / f"data/claims/{source}.csv"),
-    )
+    path = results / f"claims_{source}.csv"
+    listed = read_claims(notebooks.home() / f"data/claims/{source}.csv")
     claims = (
         pd.read_csv(path, dtype={"printed": str}, keep_default_na=False) if path.exists() else pd.DataFrame()
     )

@@ -47,7 +47,8 @@ def half_unit(printed: str) -> float:
 def rounding_effect(function: Callable[[Any], Any], inputs: Any, half: float) -> Array:
     """To first order, the most that rounding each printed input by `half` can have moved the result."""
     centre, nudges = function(inputs), half * np.eye(np.size(inputs))
-    return sum(abs(function(inputs + nudge.reshape(np.shape(inputs))) - centre) for nudge in nudges)
+    first, *rest = (abs(function(inputs + nudge.reshape(np.shape(inputs))) - centre) for nudge in nudges)
+    return sum(rest, first)
 
 
 def read_claims(path: str | Path) -> pd.DataFrame:
