@@ -167,7 +167,10 @@ def test_excel(read, text):
     book.save(old)
     assert_same(read(new.getvalue(), "a.xlsx", sheet="ponds"), TRUTH)
     assert_same(read(old.getvalue(), "a.xls"), TRUTH)
-    with pytest.raises(oc.DataError, match="'Notes', 'Ponds'.*sheet="):
+    assert "Sheet 'Ponds' was read" in read(new.getvalue(), "a.xlsx").notes[0]
+    with pd.ExcelWriter(new, mode="a") as writer:
+        pd.DataFrame(rows).to_excel(writer, sheet_name="Lakes")
+    with pytest.raises(oc.DataError, match="'Ponds', 'Lakes'.*sheet="):
         read(new.getvalue(), "a.xlsx")
 
 
@@ -273,3 +276,37 @@ def test_a_damaged_file_gives_a_result_or_a_clear_error(read, sample, damage):
         assert np.isin(np.nan_to_num(read(content, name, **options).y), (0, 1)).all()
     except oc.DataError as error:
         assert str(error).startswith(f"{name}: ")
+
+
+def test_names_keep_their_symbols(read):
+    surveys = read(LONG.replace("depth", "area (m²)").replace("007", "№ ½"))
+    assert list(surveys.sites) == ["Étang 2", "№ ½"]
+    assert (
+        "psi: area (m²)" in oc.fit_all({"area": oc.Dynamic(psi="~`area (m²)`")}, surveys)["area"].design.names
+    )
+
+
+@pytest.mark.parametrize("mark", ",. ")
+def test_years_with_thousands_separators_are_years(read, mark):
+    text = LONG.replace(",", "\t").replace("1999", f"1{mark}999").replace("2000", f"2{mark}000")
+    assert_same(read(text), TRUTH)
+
+
+def test_points_between_semicolons_may_mark_thousands(read):
+    text = LONG.replace(",", ";").replace("1.5", "1.500").replace("20.25", "20.250")
+    with pytest.raises(oc.DataError, match="Line 2 holds '1.500'.*decimal="):
+        read(text)
+    assert_same(read(text, decimal="."), TRUTH)
+    assert list(read(text, decimal=",").covariates["depth"]) == [1500, 20250]
+    assert_same(read(text.replace("20.250", "20.25")), TRUTH)
+
+
+def test_one_stray_byte_does_not_split_a_site_in_two(read):
+    with pytest.raises(oc.DataError, match="Line 6 is not UTF-8.*encoding="):
+        read(LONG.encode().replace("É".encode(), "É".encode("cp1252"), 1))
+
+
+def test_a_row_of_totals_is_no_site(read):
+    text = WIDE.format("y1999_1,y1999_2,y2000_1,y2000_2") + "Total,1,0,1,2,,\n"
+    with pytest.raises(oc.DataError, match="Row 4.*'Total'.*Delete"):
+        read(text, counts_as_presence=True)

@@ -53,10 +53,7 @@ def decode(raw: bytes, options: Options) -> str:
     except (UnicodeError, LookupError) as error:
         if encoding:
             raise DataError(f"The file cannot be read as {encoding}: {error}. Set encoding=.") from None
-        text = raw.decode("cp1252", errors="backslashreplace")
-        options.assume(
-            "The file is not UTF-8 and was read as Windows-1252. If names look wrong, set encoding=."
-        )
+        text = _code_page(raw, options)
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
@@ -66,6 +63,16 @@ def decode(raw: bytes, options: Options) -> str:
     if not text.strip():
         raise DataError("The file is empty. Choose the file that holds the surveys.")
     return text
+
+
+def _code_page(raw: bytes, options: Options) -> str:
+    """Refuse text that is mostly UTF-8, in which one name could come out in two spellings."""
+    partly = raw.decode("utf-8", errors="replace")
+    if 2 * partly.count("\ufffd") <= len(partly) - len(partly.encode("ascii", errors="ignore")):
+        line = partly.count("\n", 0, partly.index("\ufffd")) + 1
+        raise DataError(f"Line {line} is not UTF-8, but much of the file is. Retype it, or set encoding=.")
+    options.assume("The file is not UTF-8 and was read as Windows-1252. If names look wrong, set encoding=.")
+    return raw.decode("cp1252", errors="backslashreplace")
 
 
 def read_grid(path: Path, options: Options, sheet: str | int | None = None) -> pd.DataFrame:
@@ -102,11 +109,8 @@ def _delimited(text: str, options: Options) -> pd.DataFrame:
     separator = declared[1] if declared else max(",;\t|", key=agreement)
     if not agreement(separator)[0]:
         separator = ","
-    if separator == ";" and options.decimal is None and re.search(r"\d,\d", text):
-        options.decimal = ","
-        options.assume(
-            "Columns are separated by semicolons, so commas in numbers were read as decimal marks."
-        )
+    if separator == ";" and options.decimal is None:
+        _settle_decimal(text, options)
     width = max((line.count(separator) for line in lines), default=0) + 1
     _check_cells(text.count("\n"), width)
     try:
@@ -128,12 +132,43 @@ def _delimited(text: str, options: Options) -> pd.DataFrame:
         ) from None
 
 
+def _settle_decimal(text: str, options: Options) -> None:
+    """Where semicolons separate columns, a comma is usually the decimal mark and a point marks thousands."""
+    if re.search(r"\d,\d", text):
+        options.decimal = ","
+        options.assume(
+            "Columns are separated by semicolons, so commas in numbers were read as decimal marks."
+        )
+        return
+    cell = r'(?m)(?:^|;)[ "]*[-+]?({})[ "]*(?=;|$)'
+    grouped = r"[1-9]\d{0,2}\.\d{3}"
+    unsettled = "." in text and not re.search(cell.format(rf"(?!{grouped}\b)\d*\.\d+"), text)
+    if unsettled and (found := re.search(cell.format(grouped), text)):
+        line = text.count("\n", 0, found.end()) + 1
+        raise DataError(
+            f"Line {line} holds {found[1]!r}. Is its point a decimal mark? Set decimal='.' or decimal=','."
+        )
+
+
 def _check_cells(rows: int, columns: int) -> None:
     if rows * columns > MAX_TABLE_CELLS:
         raise DataError(
             f"{rows:,} rows x {columns:,} columns is past the limit of {MAX_TABLE_CELLS:,} cells in a table. "
             "Delete any stray far-off cells, or split the file."
         )
+
+
+def _only_table(book: pd.ExcelFile, options: Options) -> str:
+    """The one sheet with data. Notes, which fill a single column, do not compete with a table."""
+    names = [name for name in book.sheet_names if name != options.covariates]
+    widths = {name: book.parse(name, header=None, nrows=50).notna().any().sum() for name in names}
+    filled = [name for name in names if widths[name]]
+    tables = [name for name in filled if widths[name] > 1] or filled
+    if len(tables) > 1:
+        raise DataError(f"The workbook has the sheets {listing(tables)}. Choose one with sheet=.")
+    if len(filled) > 1:
+        options.assume(f"Sheet {tables[0]!r} was read, as the others hold one column at most (see sheet=).")
+    return (tables or book.sheet_names)[0]
 
 
 def _excel(raw: bytes, sheet: str | int | None, options: Options) -> pd.DataFrame:
@@ -152,14 +187,7 @@ def _excel(raw: bytes, sheet: str | int | None, options: Options) -> pd.DataFram
         ):
             names = book.sheet_names
             if sheet is None:
-                filled = [
-                    n
-                    for n in names
-                    if n != options.covariates and not book.parse(n, header=None, nrows=50).empty
-                ]
-                if len(filled) > 1:
-                    raise DataError(f"The workbook has the sheets {listing(filled)}. Choose one with sheet=.")
-                sheet = (filled or names)[0]
+                sheet = _only_table(book, options)
             chosen = cells.find_column(names, str(sheet)) or dict(enumerate(names)).get(sheet)  # type: ignore[arg-type]
             if chosen is None:
                 raise DataError(f"There is no sheet {sheet!r}. Choose sheet= from {listing(names)}.")

@@ -17,6 +17,7 @@ from formulaic.transforms import TRANSFORMS
 
 from occlib.arrays import Array
 from occlib.errors import DataError, ModelError, listing
+from occlib.surveys.cells import fold
 
 # A term crossed with one of these gets a slope for each level. Later ones are finer.
 SCOPES = ("family", "species", "parameter")
@@ -66,11 +67,11 @@ class Formula:
         return self.spelt(str(error).strip().split("\n")[0].rstrip(".")) or type(error).__name__
 
     def resolve(self, available: Iterable[str], where: str) -> dict[str, str]:
-        """Match each variable to a column, forgiving letter case where that is unambiguous."""
+        """Match each variable to a column, forgiving letter case and stray spaces where that is unambiguous."""
         available, found = list(available), {}
         for variable in self.variables:
             name = self.spelt(variable)
-            matches = [name] if name in available else [n for n in available if n.lower() == name.lower()]
+            matches = [name] if name in available else [n for n in available if fold(n) == fold(name)]
             if len(matches) != 1:
                 raise ModelError(
                     f"The formula {self.place} uses {name!r}, which is not in {where}. Choose from "

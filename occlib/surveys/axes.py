@@ -67,6 +67,10 @@ def sites(column: pd.Series, options: Options) -> tuple[Array, Any]:
     numeric = pd.api.types.is_numeric_dtype(column)
     codes, names = pd.factorize(column, sort=True) if numeric else cells.labels(column, options)
     _complete(column, codes, "site")
+    if cells.fold(column.iloc[-1]) in ("total", "totals", "sum") and (codes == codes[-1]).sum() == 1:
+        raise DataError(
+            f"{cells.where(column, codes == codes[-1])}. Delete the row, or rename it if it is a site."
+        )
     return codes, names
 
 
@@ -74,7 +78,8 @@ def _ordered(column: pd.Series, options: Options, role: str) -> tuple[Array, Any
     """Codes and labels in their natural order, and whether they are "numbers", "dates" or "text"."""
     codes, names = cells.labels(column, options)
     _complete(column, codes, role)
-    numbers = cells.as_numbers(names)
+    years = all(re.fullmatch(r"(1[,. ][89]|2[,. ][01])\d\d", name) for name in names)  # as in 2,019
+    numbers = cells.as_numbers(re.sub(r"\D", "", name) if years else name for name in names)
     if not np.isnan(numbers).any():
         values, position = np.unique(numbers, return_inverse=True)
         whole = (values % 1 == 0).all() and np.abs(values).max() < 1e15

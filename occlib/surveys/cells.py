@@ -30,6 +30,8 @@ ALIASES = {
 }
 # How spreadsheets are told that a cell is text and not a formula.
 GUARDED = re.compile(r"'*[=+\-@]")
+# Full-width letters and digits, the minus sign and the zero-width space.
+_LOOKALIKES = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x2212: ord("-"), 0x200B: None}
 
 
 def tidy(value: Any) -> str:
@@ -38,7 +40,7 @@ def tidy(value: Any) -> str:
         value = int(value)
     text = str(value)
     if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("\u200b", "")
+        text = unicodedata.normalize("NFC", text).translate(_LOOKALIKES)
     text = " ".join(text.split())
     return text[1:] if text.startswith("'") and GUARDED.match(text) else text
 
