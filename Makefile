@@ -7,7 +7,7 @@ report: .venv/installed
 	$(BIN)/occlib report
 
 test: .venv/installed-test
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadfile
 
 lab: .venv/installed
 	$(BIN)/occlib lab

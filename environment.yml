@@ -24,8 +24,10 @@ dependencies:
       - openpyxl==3.1.5
       - pandas==3.1.2
       - papermill==2.7.0
+      - pillow==13.0.0
       - playwright==1.66.1
       - pytest==9.2.0
+      - pytest-xdist==3.9.0
       - ruff==0.17.8
       - scipy==1.17.1
       - threadpoolctl==3.8.0

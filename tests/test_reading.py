@@ -155,7 +155,8 @@ def test_excel(read, text):
     def typed(cell):
         return float(cell) if cell[:1].isdigit() and cell != "007" else cell or None
 
-    rows = [["A title"], [], *([typed(cell) for cell in line.split(",")] for line in text.splitlines())]
+    table = [[typed(cell) for cell in line.split(",")] for line in text.splitlines()]
+    rows = [row + [None] * (len(table[-1]) - len(row)) for row in [["A title"], [], *table]]
     new, old, book = io.BytesIO(), io.BytesIO(), xlwt.Workbook()
     with pd.ExcelWriter(new) as writer:
         for name, content in (("Notes", [["see the next sheet"]]), ("Ponds", rows)):
@@ -310,3 +311,8 @@ def test_a_row_of_totals_is_no_site(read):
     text = WIDE.format("y1999_1,y1999_2,y2000_1,y2000_2") + "Total,1,0,1,2,,\n"
     with pytest.raises(oc.DataError, match="Row 4.*'Total'.*Delete"):
         read(text, counts_as_presence=True)
+
+
+def test_no_cell_is_cut_from_an_overlong_first_row(read):
+    with pytest.raises(oc.DataError, match="Row 1.*stray quote"):
+        read('site,season,"visit\nnumber",detected\na,1,1\n')

@@ -114,17 +114,21 @@ def _delimited(text: str, options: Options) -> pd.DataFrame:
     width = max((line.count(separator) for line in lines), default=0) + 1
     _check_cells(text.count("\n"), width)
     try:
-        return pd.read_csv(
-            io.BytesIO(text.encode(errors="replace")),
-            sep=separator,
-            header=None,
-            names=range(width),
-            dtype=object,
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-            index_col=False,
-        ).fillna("")
+        # Pandas only warns when it cuts a first row that is too long.
+        with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
+            return pd.read_csv(
+                io.BytesIO(text.encode(errors="replace")),
+                sep=separator,
+                header=None,
+                names=range(width),
+                dtype=object,
+                na_filter=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                index_col=False,
+            ).fillna("")
+    except pd.errors.ParserWarning:
+        raise DataError("Row 1 runs on over several lines. Look there for a stray quote.") from None
     except (ValueError, csv.Error) as error:
         reason = str(error).split("error: ")[-1].strip()
         raise DataError(

@@ -42,6 +42,8 @@ def embed(simple: Fit, rich: Fit, theta: Array | None = None) -> Array | None:
             logits = np.tensordot(own_loading @ theta, own, 1)
         rows = np.stack(np.broadcast_arrays(*columns, logits), axis=-1).reshape(-1, len(columns) + 1)
         reduced = triangle(rows[~np.isnan(rows).any(axis=1)])
+        if len(reduced) > len(columns) and abs(reduced[-1, -1]) > 1e-4 * (1 + np.abs(reduced[:, -1]).max()):
+            return None  # this parameter's own columns cannot do it, so spare the rest
         sides.append(reduced[:, :-1] @ loading)
         targets.append(reduced[:, -1])
     side, target = np.vstack(sides), np.concatenate(targets)

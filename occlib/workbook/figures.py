@@ -13,7 +13,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FixedFormatter, FixedLocator, MaxNLocator
 
 from occlib.surveys import Surveys
 
@@ -44,15 +44,10 @@ mpl.rcParams.update(
 class Picture(Figure):
     """A figure that shows itself in a notebook without pyplot."""
 
-    def png(self) -> bytes:
-        buffer = io.BytesIO()
-        self.savefig(
-            buffer, format="png", dpi=DPI, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
-        )
-        return buffer.getvalue()
-
     def _repr_png_(self) -> bytes:
-        return self.png()
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=DPI, metadata={"Software": None})
+        return buffer.getvalue()
 
     def __repr__(self) -> str:
         titles = [self.get_suptitle(), *(axes.get_title("left") for axes in self.axes)]
@@ -70,7 +65,7 @@ def figure(
     margins: dict[str, float] | None = None,
     **options: Any,
 ) -> tuple[Picture, Any]:
-    """A picture and its axes. Fixed `margins` draw faster than automatic ones, so sliders use them."""
+    """A picture and its axes. Sliders need fixed `margins`, which draw faster than automatic ones."""
     picture = Picture(figsize=(9, height), dpi=DPI, layout=None if margins else "constrained")
     if synthetic:
         picture.text(
@@ -84,7 +79,8 @@ def figure(
 def label_some(axis: Any, labels: Sequence[Any], most: int = 12) -> None:
     """Name evenly spaced positions, few enough to read."""
     positions = range(0, len(labels), -(-len(labels) // most))
-    axis.set_ticks(positions, [str(labels[i])[:24] for i in positions])
+    axis.set_major_locator(FixedLocator(positions))  # quicker than set_ticks, which builds each tick at once
+    axis.set_major_formatter(FixedFormatter([str(labels[i])[:24] for i in positions]))
 
 
 def draw_histories(axes: Axes, surveys: Surveys, most: int = 150) -> None:

@@ -48,7 +48,11 @@ def parameter_names(path: Path) -> list[str]:
 
 
 def execute(
-    path: Path, parameters: Mapping[str, Any], results: Path | None = None, timeout: int = 3600
+    path: Path,
+    parameters: Mapping[str, Any],
+    results: Path | None = None,
+    timeout: int = 3600,
+    bar: bool = True,
 ) -> NotebookNode:
     """Run a notebook in its own folder. `results` is where it may save tables."""
     known, given = parameter_names(path), dict(parameters)
@@ -72,7 +76,7 @@ def execute(
             kernel_name="python3",
             cwd=path.parent,
             execution_timeout=timeout,
-            progress_bar={"desc": path.stem, "leave": False} if sys.stderr.isatty() else False,
+            progress_bar={"desc": path.stem, "leave": False} if bar and sys.stderr.isatty() else False,
             extra_arguments=["--IPKernelApp.log_level=ERROR", "--HistoryManager.enabled=False"],
         )
     except papermill.PapermillExecutionError as error:

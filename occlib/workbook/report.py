@@ -6,12 +6,14 @@ import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from occlib.errors import InputError, listing
+from occlib.repeat import each
 from occlib.workbook import notebooks, pages
 from occlib.workbook.scorecard import SOURCES, ScorecardError, read_claims
 
@@ -66,11 +68,13 @@ def run_one(
 
 def run_all(out: Path, overwrite: bool = False, timeout: int = 3600) -> Path:
     with _publishing(out, "report", overwrite) as folder, tempfile.TemporaryDirectory() as results:
-        executed = {}
-        for path in notebooks.every():
-            print(f"Running {path.stem}", flush=True)
-            executed[path.stem] = notebooks.execute(path, {}, Path(results), timeout)
-            pages.save(folder, path.stem, pages.notebook_page(executed[path.stem], True))
+        paths = notebooks.every()[::-1]  # the slow ones come late in the workbook, so start with them
+        print(f"Running {len(paths)} notebooks. This takes a few minutes.", flush=True)
+        run = partial(notebooks.execute, parameters={}, results=Path(results), timeout=timeout, bar=False)
+        finished = each(run, paths, 2, "Notebooks")
+        executed = dict(sorted(zip([path.stem for path in paths], finished, strict=True)))
+        for name, notebook in executed.items():
+            pages.save(folder, name, pages.notebook_page(notebook, True))
         claims = pd.concat([_claims(Path(results), source) for source in SOURCES])
         claims.to_csv(folder / "scorecard.csv", index=False)
         pages.save(folder, "index", pages.index_page(claims, executed))

@@ -11,6 +11,7 @@ from typing import Any
 import ipywidgets as widgets
 
 from occlib.workbook.figures import Picture
+from occlib.workbook.painter import Painter
 
 _LOOK = {"style": {"description_width": "215px"}}
 
@@ -55,7 +56,8 @@ class Panel:
         self.defaults = self.values()
         self._resetting = False
         first = draw(**self.defaults)
-        self._title, self._still = repr(first), first.png()
+        self._painter = Painter(first)
+        self._still = self._painter.png(first)
         self.image = widgets.Image(value=self._still, format="png", layout={"max_width": "810px"})
         self.image.add_class("occlib-picture")
         button = widgets.Button(description="Reset")
@@ -79,7 +81,7 @@ class Panel:
 
     def _redraw(self, _: object) -> None:
         if not self._resetting:
-            self.image.value = self.draw(**self.values()).png()
+            self.image.value = self._painter.png(self.draw(**self.values()))
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
         labels = "; ".join(control.description for control in self.controls.values())
