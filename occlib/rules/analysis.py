@@ -183,6 +183,7 @@ def _cases(
         )
     starts = np.arange(0, len(resurvey.surveys) - lag, lag)
     ruled, counts, pairs = {}, dict.fromkeys(rules, 1), {}
+    left_out: dict[str, list[str]] = {}
     for species, grid in resurvey.presence.items():
         before, after = pairs[species] = grid[:, starts], grid[:, starts + lag]
         for model, rule in rules.items():
@@ -199,13 +200,17 @@ def _cases(
                         "Supply them, or set unclassed='drop' to leave them out of every model."
                     )
                 when = listing(resurvey.surveys[i] for i in starts[lacking.any(axis=0)])
-                resurvey.options.assume(
-                    f"Left out {lacking.sum()} records a species with no {model!r}, in {when}."
+                left_out.setdefault(f"{lacking.sum()} records with no {model!r}, in {when}", []).append(
+                    species
                 )
                 after[lacking] = np.nan
             k = require_count("random_classes", rule.random_classes)
             ruled[species, model] = Case(before, after, invasion, k, extinction)
             counts[model] = max(counts[model], one * k, other * k)
+    for records, names in left_out.items():
+        resurvey.options.assume(
+            f"Left out {records}, for {'each of ' * (len(names) > 1)}{listing(names, 30)}."
+        )
     nulls = {k: f"null ({k} classes)" if i else "null" for i, k in enumerate(dict.fromkeys(counts.values()))}
     cases: dict[tuple[str, str], Case] = {}
     for species, pair in pairs.items():
