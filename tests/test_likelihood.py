@@ -100,6 +100,22 @@ def test_long_histories_do_not_underflow(shape):
     assert oc.Dynamic().loglik(oc.Surveys(np.ones(shape)), values) == pytest.approx(3000 * np.log(0.1))
 
 
+@pytest.mark.parametrize("gamma", ["~1", "~x + season"])
+def test_rescaling_changes_nothing(monkeypatch, gamma):
+    fit = oc.Dynamic(gamma=gamma).fit(study(), starts=1)
+    plain = fit.likelihood(fit.theta + 0.5)
+    monkeypatch.setattr("occlib.models.engine.FAINT", np.inf)
+    for ours, theirs in zip(fit.likelihood(fit.theta + 0.5), plain, strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-10)
+
+
+def test_a_state_that_cannot_be_reached_does_not_overflow():
+    y = np.zeros((1, 1000, 3))
+    y[0, 0] = 1
+    fit = oc.Dynamic(fixed={"psi": 1, "gamma": 0.1, "epsilon": 0}).fit(oc.Surveys(y), starts=1)
+    assert fit.values()["p"] == pytest.approx(0.001, rel=1e-4)
+
+
 def test_a_thousand_seasons_recover_the_truth():
     table = oc.Dynamic(fixed={"psi": 0.6}).fit(study(8, 1000), starts=1).estimates().drop("psi")
     assert (abs(table["estimate"] - [0.25, 0.3, 0.55]) < 3.5 * table["se"]).all()

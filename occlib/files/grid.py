@@ -126,7 +126,7 @@ def _delimited(text: str, options: Options) -> pd.DataFrame:
                 skip_blank_lines=False,
                 skipinitialspace=True,
                 index_col=False,
-            ).fillna("")
+            )
     except pd.errors.ParserWarning:
         raise DataError("Row 1 runs on over several lines. Look there for a stray quote.") from None
     except (ValueError, csv.Error) as error:

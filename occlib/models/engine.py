@@ -3,6 +3,7 @@
 Chains lie along the last axis, so the only Python loop is over time.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from occlib.arrays import Array, sum_to
 
 LOG_ZERO = -1e30  # finite, so that zero times it is zero
 TINY = 1e-300  # added to every total, so that an impossible chain divides by no zero
+FAINT = 1e-100  # above this total, whatever underflowed on the way was too small to matter
 
 
 class Pass(NamedTuple):
@@ -28,40 +30,47 @@ def forward_backward(initial: Array, transition: Array, log_evidence: Array, wei
     The expected uses are also the exact gradient: `states` with respect to `log_evidence` (and, at the
     first time, to log `initial`), and `moves` with respect to log `transition`.
     """
-    times = log_evidence.shape[1]
     peak = log_evidence.max(axis=0)
     evidence = np.exp(np.subtract(log_evidence.swapaxes(0, 1), peak[:, None], order="C"))
-    steps = list(transition.transpose(2, 0, 1, 3))
-    if len(steps) == 1:
-        steps *= times - 1
+    # steps[t, i, j] is the chance of moving from i to j and then seeing what was seen at t + 1.
+    steps = np.multiply(transition.transpose(2, 0, 1, 3), evidence[1:, None], order="C")
 
-    filtered = np.empty_like(evidence)
-    totals = np.empty_like(peak)
-    belief = initial
-    for time, (now, total) in enumerate(zip(filtered, totals, strict=True)):
-        np.multiply(belief, evidence[time], out=now)
-        now /= np.add.reduce(now, out=total, initial=TINY)
-        if time < times - 1:
-            belief = np.einsum("ic,ijc->jc", now, steps[time])
-
-    loglik = (np.log(totals) + peak).sum(axis=0)
+    # Rescaling at every step doubles the loop's cost, and only a long or very unlikely chain needs it.
+    past, totals = _forward(initial * evidence[0], steps, rescale=False)
+    if totals.min() < FAINT:
+        past, totals = _forward(initial * evidence[0], steps, rescale=True)
+        steps *= past[:-1, :, None] > 0  # the future of a state that cannot be reached could overflow
+        steps /= totals[:-1, None, None]
+        evidence[1:] /= totals[:-1, None]
+    loglik = np.log(totals).sum(axis=0) + peak.sum(axis=0)
     impossible = (totals.min(axis=0) <= TINY) | (loglik < LOG_ZERO / 2)
     loglik[impossible] = -np.inf
 
-    evidence /= totals[:, None]
-    future = np.empty_like(evidence)
-    future[-1] = np.where(impossible, 0, weights)
-    for time in range(times - 1, 0, -1):
-        ahead = evidence[time]
-        ahead *= future[time]
-        np.einsum("ijc,jc->ic", steps[time - 1], ahead, out=future[time - 1])
+    future = np.empty_like(past)
+    future[-1] = np.where(impossible, 0, weights) / totals[-1]
+    for step, (later, now) in zip(steps[::-1], pairwise(future[::-1]), strict=True):
+        np.einsum("ijc,jc->ic", step, later, out=now)
 
+    evidence *= future
     if transition.shape[2] == 1:
-        pairs = np.einsum("tic,tjc->ijc", filtered[:-1], evidence[1:])[:, :, None]
+        pairs = np.einsum("tic,tjc->ijc", past[:-1], evidence[1:])[:, :, None]
     else:
-        pairs = np.einsum("tic,tjc->ijtc", filtered[:-1], evidence[1:])
-    filtered *= future
-    return Pass(loglik, filtered.swapaxes(0, 1), sum_to(pairs, transition.shape) * transition)
+        pairs = np.einsum("tic,tjc->ijtc", past[:-1], evidence[1:])
+    past *= future
+    return Pass(loglik, past.swapaxes(0, 1), sum_to(pairs, transition.shape) * transition)
+
+
+def _forward(first: Array, steps: Array, rescale: bool) -> tuple[Array, Array]:
+    """The chance of each state with the evidence so far, and totals whose product is the likelihood."""
+    past = np.empty((len(steps) + 1, *first.shape))
+    past[0] = first
+    totals = []
+    for step, (now, later) in zip(steps, pairwise(past), strict=True):
+        if rescale:
+            totals.append(np.add.reduce(now, initial=TINY))
+            now = now / totals[-1]
+        np.einsum("ic,ijc->jc", now, step, out=later)
+    return past, np.array([*totals, np.add.reduce(past[-1], initial=TINY)])
 
 
 def propagate(initial: Array, transition: Array, times: int) -> Array:

@@ -145,8 +145,10 @@ def covariate(column: pd.Series, options: Options) -> Array:
     if pd.api.types.is_numeric_dtype(column):
         return column.to_numpy(float, na_value=np.nan)
     if options.decimal != ",":
-        with contextlib.suppress(ValueError, TypeError):  # the usual case, and much the quickest
-            values = column.to_numpy(object).astype(float)
+        with contextlib.suppress(ValueError, TypeError, IndexError):  # the usual case, and much the quickest
+            given = column.to_numpy(object)
+            new = np.append(True, given[1:] != given[:-1])  # a site's rows mostly stand together
+            values = given[new].astype(float)[new.cumsum() - 1]
             if not np.isinf(values).any() and not column.iloc[:1000].astype(str).str.contains("_").any():
                 return values
     codes, texts = distinct(column)
