@@ -6,8 +6,9 @@ BIN = .venv/bin
 report: .venv/installed
 	$(BIN)/occlib report
 
+# A notebook's cells share a kernel, so each file stays with one worker. The slow files come first.
 test: .venv/installed-test
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 lab: .venv/installed
 	$(BIN)/occlib lab
