@@ -9,7 +9,7 @@ from scipy.special import expit
 
 import occlib as oc
 from benchmarks.common import ROOT, report, seconds
-from occlib.fitting.fit import estimate
+from occlib.models.fit import estimate
 from occlib.models.model import Values
 from occlib.repeat import replicate
 

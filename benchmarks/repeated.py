@@ -8,8 +8,8 @@ from joblib.externals.loky import get_reusable_executor
 
 import occlib as oc
 from benchmarks.common import ROOT, report, seconds
-from occlib.inference.selection import nesting_faults
-from occlib.studies import nicol
+from occlib.selection.comparison import nesting_faults
+from occlib.workbook.sources.nicol import analysis as nicol
 
 
 def from_cold(work: Callable[[], object]) -> float:

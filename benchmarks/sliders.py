@@ -10,7 +10,7 @@ import nbformat
 import occlib as oc
 from benchmarks.common import report
 from occlib.publishing import editions, notebooks
-from occlib.workbook.sliders import Panel
+from occlib.workbook.widgets.sliders import Panel
 
 TIMER = """
 import statistics, time

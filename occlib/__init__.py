@@ -7,6 +7,8 @@ Data flows one way: `files` -> `surveys` -> `models` -> `fitting` -> `inference`
 from typing import TYPE_CHECKING
 
 from occlib import rules
+from occlib.datasets import synthetic_surveys
+from occlib.engine.neighbours import Neighbours
 from occlib.errors import (
     AmbiguityError,
     BoundaryWarning,
@@ -31,28 +33,26 @@ from occlib.files.preparation import group_seasons, split_sites
 from occlib.files.read import read_surveys
 from occlib.files.records import read_records
 from occlib.files.write import write_surveys
-from occlib.fitting.fit import Fit
 from occlib.fitting.gaps import resolve_gaps
-from occlib.inference.selection import average, compare, fit_all
-from occlib.inference.stepwise import select
-from occlib.inference.validation import cross_validate
 from occlib.models.dynamic import Dynamic
+from occlib.models.fit import Fit
 from occlib.models.habitat import Habitat
 from occlib.models.mixture import Mixture
 from occlib.models.model import Model
-from occlib.models.neighbours import Neighbours
 from occlib.models.two_species import TwoSpecies, interaction_factor
 from occlib.models.two_species_habitat import TwoSpeciesHabitat
-from occlib.moved import forward_old_imports
-from occlib.studies.example import synthetic_surveys
+from occlib.moved import forward_old_names
+from occlib.selection.comparison import average, compare, fit_all
+from occlib.selection.cross_validation import cross_validate
+from occlib.selection.stepwise import select
 from occlib.surveys import Surveys
 
 if TYPE_CHECKING:
-    from occlib.workbook.sliders import Panel
+    from occlib.workbook.widgets.sliders import Panel
 
 __version__ = "0.2.0"
 
-forward_old_imports()
+forward_old_names()
 
 
 def explore(model_or_fit: Model | Fit) -> "Panel":
@@ -64,7 +64,7 @@ def explore(model_or_fit: Model | Fit) -> "Panel":
     >>> list(panel.controls)
     ['psi', 'gamma', 'epsilon', 'p', 'visits']
     """
-    from occlib.workbook import explorer  # which loads the plotting and Jupyter packages
+    from occlib.workbook.widgets import explorer  # which loads the plotting and Jupyter packages
 
     return explorer.explore(model_or_fit)
 

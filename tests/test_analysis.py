@@ -9,9 +9,9 @@ from IPython.core.formatters import DisplayFormatter
 
 import occlib as oc
 from occlib.plots.explorer import behaviour
-from occlib.workbook import methods, sections, summary
-from occlib.workbook.analysis import Analysis
-from occlib.workbook.reading import short_histories, sites_with_a_blank
+from occlib.workbook.report import methods, sections, summary
+from occlib.workbook.report.analysis import Analysis
+from occlib.workbook.report.reading import short_histories, sites_with_a_blank
 from tests.support import DYNAMIC, Swap, study
 
 SECTIONS = [

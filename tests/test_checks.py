@@ -8,9 +8,9 @@ from scipy.stats import chi2_contingency
 
 import occlib as oc
 from benchmarks import trials
-from occlib.fitting.fit import estimate
-from occlib.inference import one_step
-from occlib.inference.stopping import stopping_rule
+from occlib.inference.checks import one_step
+from occlib.inference.checks.stopping_rules import stopping_rule
+from occlib.models.fit import estimate
 from occlib.plots.checks import residual_picture
 from tests.support import DYNAMIC, Swap, field_data, study, with_gaps
 

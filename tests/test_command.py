@@ -7,9 +7,9 @@ import pytest
 
 import occlib as oc
 from benchmarks import trials
-from occlib.inference.effects import effects
+from occlib.inference.prediction.effects import effects
 from occlib.publishing.cli import main
-from occlib.workbook import candidates
+from occlib.workbook.report import candidates
 from tests.support import field_data, study
 
 

@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 import occlib as oc
-from occlib.studies import mechanisms
-from occlib.workbook import methods
-from occlib.workbook.analysis import TABLES, Analysis
+from occlib.workbook.report import methods
+from occlib.workbook.report.analysis import TABLES, Analysis
+from occlib.workbook.sources.mechanisms import world as mechanisms
 from tests.test_command import run
 from tests.test_neighbours import NEAR, study
 

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import occlib as oc
-from occlib.fitting.fit import estimate
 from occlib.fitting.formulas import Formula
-from occlib.inference.effects import effects
+from occlib.inference.prediction.effects import effects
+from occlib.models.fit import estimate
 from tests.support import study
 
 SUMMARIES = [

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 
 import occlib as oc
+from occlib.engine.evidence import Records
 from occlib.fitting import likelihood
 from occlib.fitting.design import Design
-from occlib.models.evidence import Records
 from tests import oracle
 from tests.support import DYNAMIC, study, with_gaps
 
@@ -117,7 +117,7 @@ def test_long_histories_do_not_underflow(shape):
 def test_rescaling_changes_nothing(monkeypatch, gamma):
     fit = oc.Dynamic(gamma=gamma).fit(study(), starts=1)
     plain = fit.likelihood(fit.theta + 0.5)
-    monkeypatch.setattr("occlib.models.engine.FAINT", np.inf)
+    monkeypatch.setattr("occlib.engine.forward_backward.FAINT", np.inf)
     for ours, theirs in zip(fit.likelihood(fit.theta + 0.5), plain, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-10)
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import occlib as oc
-from occlib.fitting.fit import estimate
-from occlib.inference.selection import is_nested
+from occlib.models.fit import estimate
+from occlib.selection.comparison import is_nested
 from tests.support import DYNAMIC, Swap, study
 
 MIXED = oc.Mixture(oc.Dynamic(), on="p")

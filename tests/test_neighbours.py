@@ -10,8 +10,8 @@ from scipy.spatial.distance import pdist, squareform
 from scipy.special import expit
 
 import occlib as oc
-from occlib.fitting.fit import estimate
-from occlib.models import neighbours
+from occlib.engine import neighbours
+from occlib.models.fit import estimate
 from tests import oracle
 
 NEAR = oc.Neighbours("x", "y", reach=1.0)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import occlib as oc
-from occlib.studies import planning
-from occlib.studies.planning import Scenario, anticipate, cheapest_design, rehearse
+from occlib.planning import study_design
+from occlib.planning.study_design import Scenario, anticipate, cheapest_design, rehearse
 
 SCENARIO = Scenario(
     oc.Dynamic(), {"psi": 0.6, "gamma": 0.2, "epsilon": 0.35, "p": 0.6}, oc.Dynamic(equal=["gamma = epsilon"])
@@ -26,7 +26,7 @@ def test_simulation_confirms_the_shortcut():
 
 def test_a_large_simulation_stands_in_for_expectation(monkeypatch):
     exact = anticipate(SCENARIO, 3, 3)
-    monkeypatch.setattr(planning, "LISTABLE", 0)
+    monkeypatch.setattr(study_design, "LISTABLE", 0)
     rough = anticipate(SCENARIO, 3, 3, large=100_000)
     assert rough.basis != exact.basis and rough.signal == pytest.approx(exact.signal, rel=0.1)
 

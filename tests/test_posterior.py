@@ -5,8 +5,8 @@ from scipy.optimize import approx_fprime
 from scipy.special import expit
 
 import occlib as oc
-from occlib.fitting.fit import estimate
-from occlib.inference import mixing, posterior
+from occlib.inference.posterior import convergence, draws
+from occlib.models.fit import estimate
 from tests import oracle
 from tests.support import Swap, seen_once, study
 
@@ -58,7 +58,7 @@ def test_the_prior_does_not_depend_on_a_covariates_origin_or_units_and_has_the_r
     surveys = study(60, 2)
     far = surveys.with_covariates({"x": surveys.covariates["x"] * 100 + 3000})
     fits = [estimate(oc.Dynamic("~x + I(x**2) + kind"), s) for s in (surveys, far)]
-    priors = [posterior.Prior(fit.design) for fit in fits]
+    priors = [draws.Prior(fit.design) for fit in fits]
     near, distant = (prior(fit.theta[None]) for prior, fit in zip(priors, fits, strict=True))
     assert near[0] == pytest.approx(distant[0], abs=0.01)
     assert near[1][0] == pytest.approx(
@@ -105,10 +105,10 @@ def test_the_boundary_warning_points_to_it():
 @pytest.mark.parametrize("correlation", [0, 0.5, 0.9])
 def test_effective_size_matches_an_autoregression(correlation):
     draws = signal.lfilter([1], [1, -correlation], np.random.default_rng(0).normal(size=(5000, 8, 1)), axis=0)
-    assert mixing.effective_size(draws) == pytest.approx(
+    assert convergence.effective_size(draws) == pytest.approx(
         40_000 * (1 - correlation) / (1 + correlation), rel=0.1
     )
-    assert mixing.r_hat(draws) < 1.01
+    assert convergence.r_hat(draws) < 1.01
 
 
 @pytest.mark.parametrize(
@@ -117,4 +117,4 @@ def test_effective_size_matches_an_autoregression(correlation):
 def test_r_hat_notices_one_chain_that_is_shifted_wide_or_drifting(fault):
     draws = np.random.default_rng(0).normal(size=(500, 4, 1))
     draws[:, 0] = fault(draws[:, 0])
-    assert mixing.r_hat(draws) > 1.05
+    assert convergence.r_hat(draws) > 1.05

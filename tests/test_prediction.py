@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import occlib as oc
-from occlib.inference.forecast import expected_share
+from occlib.inference.prediction.forecast import expected_share
 from occlib.plots.maps import occupancy_maps
 from tests.support import exercise_17, field_data, study
 

@@ -12,7 +12,7 @@ import pytest
 
 import occlib as oc
 from occlib.publishing import cli, notebooks
-from occlib.workbook.scorecard import read_claims
+from occlib.workbook.scorecard.claims import read_claims
 from tests.support import ROOT, study, tiny_notebook
 
 RELEASED = Path(__file__).with_name("released")

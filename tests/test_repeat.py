@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import occlib as oc
+from occlib.planning.study_design import Scenario, rehearse
 from occlib.repeat import replicate
-from occlib.studies.planning import Scenario, rehearse
 from tests.support import DYNAMIC, study
 
 

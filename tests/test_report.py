@@ -11,8 +11,8 @@ import pytest
 
 from occlib.publishing import pages
 from occlib.publishing.cli import main
-from occlib.workbook import conclusions
-from occlib.workbook.scorecard import SOURCES
+from occlib.workbook.scorecard import conclusions
+from occlib.workbook.scorecard.claims import SOURCES
 from tests.support import LESSONS, ROOT, quick_workbook
 from tests.test_browser import CHROMIUM, OFFLINE
 

@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
 
-from occlib.workbook import conclusions
-from occlib.workbook.scorecard import Scorecard, ScorecardError, half_unit, rounding_effect
+from occlib.workbook.scorecard import conclusions
+from occlib.workbook.scorecard.claims import Scorecard, ScorecardError, half_unit, rounding_effect
 
 
 @pytest.fixture

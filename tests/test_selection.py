@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import occlib as oc
-from occlib.fitting.fit import estimate
-from occlib.inference.selection import is_nested, mend_nesting
+from occlib.models.fit import estimate
+from occlib.selection.comparison import is_nested, mend_nesting
 from tests.support import exercise_17, study
 
 # Values from an independent implementation.

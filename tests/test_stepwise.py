@@ -4,7 +4,7 @@ from scipy.special import expit
 
 import occlib as oc
 from benchmarks import selecting
-from occlib.inference.terms import menu, usable
+from occlib.selection.terms import menu, usable
 from tests.support import DYNAMIC, Swap, field_data, study
 
 

@@ -9,9 +9,9 @@ from scipy import stats
 from scipy.special import expit
 
 import occlib as oc
-from occlib.fitting.fit import estimate
-from occlib.inference import posterior
-from occlib.workbook.findings import about_trend
+from occlib.inference.posterior import draws
+from occlib.models.fit import estimate
+from occlib.workbook.report.findings import about_trend
 from tests import oracle
 from tests.support import DYNAMIC, exercise_17, field_data, study, with_gaps
 
@@ -89,7 +89,7 @@ def test_an_estimate_on_a_boundary_is_not_held_still(monkeypatch):
     fit = estimate(oc.Dynamic(), oc.Surveys.from_histories(["00", "01", "10", "11"], [17, 6, 6, 1]))
     assert fit.trend().iloc[0][["estimate", "upper"]].tolist() == pytest.approx([1, 1])
     assert fit.trend()["lower"].iloc[0] < 0.7
-    monkeypatch.setattr(posterior, "MAX_UNASKED_CELLS", 1)
+    monkeypatch.setattr(draws, "MAX_UNASKED_CELLS", 1)
     with pytest.warns(oc.BoundaryWarning, match="rough"):
         fit.trend()
 

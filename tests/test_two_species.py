@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import occlib as oc
-from occlib.studies import nicol
-from occlib.studies.neighbours import kernel, simulate_reserve
+from occlib.workbook.sources.nicol import analysis as nicol
+from occlib.workbook.sources.nicol.reserve import kernel, simulate_reserve
 from tests.support import ROOT
 
 TABLE_A5 = pd.read_csv(ROOT / "data/nicol_table_a5.csv", index_col="parameter")

@@ -13,8 +13,8 @@ from scipy.spatial.distance import pdist, squareform
 from scipy.stats import zscore
 
 import occlib as oc
-from occlib.studies import nicol
 from occlib.surveys.long import to_long
+from occlib.workbook.sources.nicol import analysis as nicol
 
 DATA = Path(__file__).parents[1]
 SEED = 2015

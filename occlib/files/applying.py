@@ -7,7 +7,7 @@ import pandas as pd
 
 from occlib.arrays import Array
 from occlib.errors import DataError, listing
-from occlib.files import accounts, axes, blocks, cells, covariates, dates
+from occlib.files import axes, blocks, cells, covariates, cross_checks, dates
 from occlib.files.covariates import written
 from occlib.files.grid import Grid
 from occlib.files.layout import RECORDS, Column, Layout, counted
@@ -20,7 +20,7 @@ FIRST_ROWS = 5
 
 
 def apply(grid: Grid, layout: Layout, options: Options) -> Surveys:
-    accounts.check_layout(grid, layout)
+    cross_checks.check_layout(grid, layout)
     body, whose = _wanted_rows(layout.body(grid), layout, options)
     places = _places(body, layout, whose, options)
     records = _records(body, layout, whose, options)
@@ -48,7 +48,7 @@ def apply(grid: Grid, layout: Layout, options: Options) -> Surveys:
         species=layout.species or None,
         aliases=aliases,
     )
-    totals = accounts.check_result(records, surveys, options)
+    totals = cross_checks.check_result(records, surveys, options)
     words = layout.words({name: LEVELS[values.ndim - 1] for name, values in found.items()})
     order = pd.unique(places.site)
     shown = pd.unique(places.site[:FIRST_ROWS])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from occlib.errors import DataError, listing
-from occlib.files import accounts, cells, covariates
+from occlib.files import cells, covariates, cross_checks
 from occlib.files.covariates import written
 from occlib.files.grid import Grid
 from occlib.files.layout import Layout
@@ -16,7 +16,7 @@ from occlib.surveys import Surveys
 
 
 def join(surveys: Surveys, grid: Grid, layout: Layout, title: str, options: Options) -> Surveys:
-    accounts.check_layout(grid, layout)
+    cross_checks.check_layout(grid, layout)
     body, places = _matched(surveys, layout.body(grid), layout, title, options)
     added, aliases = (covariates.read(body, layout, role, places, options) for role in ("covariate", "alias"))
     if shared := added.keys() & surveys.covariates.keys():

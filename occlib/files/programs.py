@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from occlib.files import accounts, axes
+from occlib.files import axes, cross_checks
 from occlib.files.applying import FIRST_ROWS
 from occlib.files.options import Options
 from occlib.surveys import Surveys
@@ -15,5 +15,5 @@ def finish(surveys: Surveys, words: list[str], lines: dict[int, str], options: O
     if surveys.sites.dtype.kind not in "iu":
         axes.note_lookalikes(list(surveys.sites), options)
     first = pd.DataFrame({"text": dict(list(lines.items())[:FIRST_ROWS])}).rename_axis("line")
-    origin = Origin([*words, accounts.totals(surveys)], first, surveys.sites[:FIRST_ROWS], surveys.sites)
+    origin = Origin([*words, cross_checks.totals(surveys)], first, surveys.sites[:FIRST_ROWS], surveys.sites)
     return surveys.replace(notes=options.notes, origin=origin)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from occlib.arrays import Array
 from occlib.errors import DataError, listing, require_count
-from occlib.files import accounts, cells, dates
+from occlib.files import cells, cross_checks, dates
 from occlib.files.applying import FIRST_ROWS
 from occlib.files.covariates import free_name
 from occlib.files.dates import DAY
@@ -96,7 +96,7 @@ def read_records(
         "say where and when.",
         f"A visit is {counted(occasion, 'day')}, counted from the first local day of each site's season.",
         f"Of {counted(len(table), 'sighting')}, {((whose >= 0) & (spell >= 0)).sum():,} of {listing(names)} were used.",
-        accounts.totals(surveys),
+        cross_checks.totals(surveys),
     ]
     shown = np.flatnonzero((whose >= 0) & (spell >= 0))[:FIRST_ROWS]
     first = table.iloc[shown][[*keys, named_by]].map(cells.tidy).rename_axis("row")

@@ -12,15 +12,15 @@ import pandas as pd
 from scipy.cluster.hierarchy import DisjointSet
 
 from occlib.arrays import Array, mix
+from occlib.engine.evidence import Records
+from occlib.engine.neighbours import Landscape
+from occlib.engine.tables import Rates
 from occlib.errors import DataError, ModelError, listing
+from occlib.fitting.coupling import pressed_families
 from occlib.fitting.formulas import parse
 from occlib.fitting.plain import INTERCEPT
 from occlib.fitting.predictors import Predictors
-from occlib.fitting.pressure import pressed_families
-from occlib.models.evidence import Records
 from occlib.models.model import Model
-from occlib.models.neighbours import Landscape
-from occlib.models.tables import Rates
 from occlib.surveys import Surveys
 
 Matrices = Mapping[str, Array]  # family -> (column, visit, season, site), standardised

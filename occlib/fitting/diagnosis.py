@@ -19,7 +19,7 @@ from occlib.fitting.search import SAME_PEAK
 from occlib.surveys.spacing import uneven_note
 
 if TYPE_CHECKING:
-    from occlib.fitting.fit import Fit
+    from occlib.models.fit import Fit
 
 EDGE = 1e-3
 

@@ -11,9 +11,9 @@ import pandas as pd
 from scipy.special import expit
 
 from occlib.arrays import Array, Seed
+from occlib.engine.evidence import Records
 from occlib.errors import DataError, ModelError, OccupancyWarning, listing, require_count
 from occlib.fitting.design import Design
-from occlib.models.evidence import Records
 from occlib.models.model import Values
 from occlib.surveys import Surveys
 
@@ -172,7 +172,7 @@ class Estimates(ABC):
         >>> fit.project(ahead=1)["estimate"].round(2).tolist()
         [0.58, 0.5, 0.5, 0.5, 0.51]
         """
-        from occlib.inference import projection
+        from occlib.inference.prediction import projection
 
         return projection.project(self, of, ahead, as_table(new_data))
 
@@ -187,7 +187,7 @@ class Estimates(ABC):
         >>> fit.forecast({"area": 3}, ahead=2)["estimate"].round(2).tolist()
         [0.58, 0.61, 0.63, 0.65, 0.65, 0.66]
         """
-        from occlib.inference import forecast
+        from occlib.inference.prediction import forecast
 
         return forecast.forecast(self, as_table(new_data), ahead, of)
 
@@ -200,9 +200,9 @@ class Estimates(ABC):
         >>> fit.simulate(seed=1).y.shape
         (100, 4, 3)
         """
-        from occlib.inference import course
+        from occlib.inference.prediction import dynamics
 
-        return course.simulate(self, seed)
+        return dynamics.simulate(self, seed)
 
     def trend(self, of: str | None = None, seed: Seed = 0, runs: int = 1000) -> pd.DataFrame:
         """The share of the surveyed sites that was occupied each season, given all the data.
@@ -215,7 +215,7 @@ class Estimates(ABC):
         >>> fit.trend()["estimate"].round(2).tolist()
         [0.58, 0.56, 0.5, 0.46]
         """
-        from occlib.inference import trend
+        from occlib.inference.prediction import trend
 
         return trend.Pasts.of(self, of, *self._scenarios(require_count("runs", runs, 2), seed), seed).trend()
 
@@ -229,7 +229,7 @@ class Estimates(ABC):
         >>> fit.turnover()["lost"].round(2).tolist()
         [0.14, 0.14, 0.15]
         """
-        from occlib.inference import trend
+        from occlib.inference.prediction import trend
 
         if self.surveys.n_seasons == 1:
             raise ModelError("One season says nothing of change, so it has no turnover. Use trend().")

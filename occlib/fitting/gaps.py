@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
+from occlib.engine.evidence import Records
 from occlib.errors import DataError, GapError, ModelError, listing
+from occlib.fitting.coupling import with_pressure
 from occlib.fitting.design import Design
-from occlib.fitting.pressure import with_pressure
-from occlib.models.evidence import Records
 from occlib.models.model import Model
 from occlib.surveys import Surveys
 

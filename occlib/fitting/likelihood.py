@@ -7,8 +7,8 @@ from itertools import product
 import numpy as np
 
 from occlib.arrays import Array, group_rows, sum_to, take_sites
+from occlib.engine.evidence import Evidence, Records
 from occlib.fitting.design import Design, Matrices
-from occlib.models.evidence import Evidence, Records
 
 BLOCK_CELLS = 64_000  # visits in a block of sites: small enough to stay in the processor's cache
 

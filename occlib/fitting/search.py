@@ -11,7 +11,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from occlib.arrays import Array, Seed
-from occlib.fitting.climbing import HOPELESS, RIVAL, Peak, climb, leader, race
+from occlib.fitting.bfgs import HOPELESS, RIVAL, Peak, climb, leader, race
 from occlib.fitting.likelihood import Likelihood
 from occlib.fitting.uncertainty import Uncertainty
 from occlib.repeat import progress

@@ -1,1 +1,1 @@
-"""Question a fit: intervals, trends, checks and the choice between models."""
+"""Questions about a maximum: checks, predictions, profiles and the posterior."""

@@ -1,1 +1,1 @@
-"""The three occupancy models as declarations, and the engine that they share."""
+"""What users hold: `Model`, its `Fit`, and one short file a model."""

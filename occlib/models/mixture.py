@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any
 
+from occlib.engine.constraints import as_ties
 from occlib.errors import ModelError, listing, require_mapping
-from occlib.models.constraints import as_ties
 from occlib.models.model import Fixed, Mirror, Model, Ties
 
 KINDS = {"1": "(1-share)", "2": "share"}

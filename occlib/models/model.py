@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 
 from occlib.arrays import Array, Seed
+from occlib.engine import forward_backward, long_run
+from occlib.engine.constraints import Constraints
+from occlib.engine.evidence import Evidence, Records
+from occlib.engine.neighbours import Neighbours, move_together
+from occlib.engine.tables import Rates, Table
 from occlib.errors import FormulaWarning, ModelError, listing, require_count, require_mapping
-from occlib.models import engine, long_run
-from occlib.models.constraints import Constraints
-from occlib.models.evidence import Evidence, Records
-from occlib.models.neighbours import Neighbours, move_together
-from occlib.models.tables import Rates, Table
 from occlib.surveys import Surveys, check_size
 from occlib.surveys.container import named_covariates
 
 if TYPE_CHECKING:
-    from occlib.fitting.fit import Fit
+    from occlib.models.fit import Fit
 
 Values = Mapping[str, Any]
 Ties = str | Sequence[str] | None
@@ -174,7 +174,7 @@ class Model:
         >>> round(fit.loglik, 2)
         -604.65
         """
-        from occlib.fitting.fit import estimate  # fitting stands on models, not the reverse
+        from occlib.models.fit import estimate  # fitting stands on models, not the reverse
 
         fit = estimate(
             self if neighbours is None else self.with_neighbours(neighbours), surveys, n, starts, seed
@@ -241,7 +241,7 @@ class Model:
         steady = {name: value for name, value in values.items() if not callable(value)}
         if len(steady) == len(values):
             rates = self.rates(values, self.stages(seasons), shape)
-            path = engine.sample(*self.chain(rates), seasons, sites, rng)
+            path = forward_backward.sample(*self.chain(rates), seasons, sites, rng)
         else:
             rates = self.rates(steady, ["initial", "detection"], shape)
             first = self.chain(rates)[0] * np.ones(sites)
@@ -280,7 +280,7 @@ class Model:
         """Draw each visit's outcome, as (visit, season, site), given the true states."""
         table = self.tables["detection"].probabilities(rates)
         chances = np.take_along_axis(table, path[None, None, None], axis=0)[0]
-        return engine.choose(chances, (visits, *path.shape), rng)
+        return forward_backward.choose(chances, (visits, *path.shape), rng)
 
     def outcome_digits(self) -> Array:
         """Each outcome as it stands in `Surveys.y`."""

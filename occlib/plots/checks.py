@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
-from occlib.fitting.fit import Fit
-from occlib.inference.goodness import GoodnessOfFit
-from occlib.inference.residuals import telling_covariates
+from occlib.inference.checks.bootstrap import GoodnessOfFit
+from occlib.inference.checks.residuals import telling_covariates
+from occlib.models.fit import Fit
 from occlib.plots.figures import (
     BLUE,
     GREY,

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from occlib.planning.study_design import Outlook
 from occlib.plots.figures import BLUE, GREY, INK, RED, Picture, canvas, described, figure
-from occlib.studies.planning import Outlook
 
 
 def repeated_studies(table: pd.DataFrame, truth: float, name: str, ax: Axes | None = None) -> Picture:

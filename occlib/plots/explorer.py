@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from occlib.models.engine import propagate
+from occlib.engine.forward_backward import propagate
 from occlib.models.model import Model, Values
 from occlib.plots.figures import BLUE, GREEN, SPECIES, Picture, described, draw_histories, figure
 

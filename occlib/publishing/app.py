@@ -11,12 +11,12 @@ from IPython.utils.capture import capture_output
 
 from occlib.errors import AmbiguityError, InputError
 from occlib.files.read import read_surveys
-from occlib.inference.terms import usable
 from occlib.publishing import report
+from occlib.selection.terms import usable
 from occlib.surveys import Surveys
-from occlib.workbook.analysis import STEPS
 from occlib.workbook.data import data_file
-from occlib.workbook.reading import show_reading
+from occlib.workbook.report.analysis import STEPS
+from occlib.workbook.report.reading import show_reading
 
 BUILT_IN = {
     "season": "a rate for each season",

@@ -17,8 +17,8 @@ from pygments.lexers import PythonLexer
 
 from occlib.publishing.editions import BEGIN, bare_solution
 from occlib.publishing.notebooks import home
-from occlib.workbook import conclusions
-from occlib.workbook.scorecard import AUDITS, SOURCES, readable
+from occlib.workbook.scorecard import conclusions
+from occlib.workbook.scorecard.claims import AUDITS, SOURCES, readable
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("occlib.publishing"), autoescape=True, trim_blocks=True, lstrip_blocks=True

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import Any
 
 import occlib
-from occlib.inference.posterior import Posterior
-from occlib.inference.stepwise import Selection
+from occlib.inference.posterior.draws import Posterior
+from occlib.selection.stepwise import Selection
 
 # Methods by which the library's parts talk to each other. They are not for users, and may change.
 INTERNAL = {

@@ -14,8 +14,8 @@ from occlib.errors import InputError
 from occlib.publishing import notebooks, pages
 from occlib.publishing.destination import publishing
 from occlib.repeat import each
-from occlib.workbook import analysis
-from occlib.workbook.scorecard import AUDITS, SOURCES, ScorecardError, read_claims
+from occlib.workbook.report import analysis
+from occlib.workbook.scorecard.claims import AUDITS, SOURCES, ScorecardError, read_claims
 
 SLOW = ("03", "05")  # started first, so that they do not finish alone
 # The tables that a notebook may write, so that a clash is found before it runs.

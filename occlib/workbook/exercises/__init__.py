@@ -5,8 +5,8 @@ from string import ascii_lowercase
 from typing import Any
 
 from occlib.errors import InputError, listing
-from occlib.workbook.checking import Choice, Computation, Prediction, Verdict
 from occlib.workbook.exercises.calculations import CALCULATIONS
+from occlib.workbook.exercises.checking import Choice, Computation, Prediction, Verdict
 from occlib.workbook.exercises.meanings import MEANINGS
 
 # A lesson letters its exercises in this order. Numbers such as "2.3" are the names that released notebooks use.

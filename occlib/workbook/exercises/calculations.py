@@ -10,9 +10,9 @@ from scipy import special
 
 import occlib as oc
 from occlib import rules
-from occlib.fitting.fit import estimate
-from occlib.studies.planning import Scenario, anticipate
-from occlib.workbook.checking import Computation, Prediction
+from occlib.models.fit import estimate
+from occlib.planning.study_design import Scenario, anticipate
+from occlib.workbook.exercises.checking import Computation, Prediction
 
 
 def _ponds() -> list[tuple[Any, ...]]:

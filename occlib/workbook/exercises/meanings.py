@@ -1,6 +1,6 @@
 """Exercises that ask what a result means. Each wrong choice is a common slip, with a hint of its own."""
 
-from occlib.workbook.checking import Choice
+from occlib.workbook.exercises.checking import Choice
 
 MEANINGS = {
     "a blank site": Choice(

@@ -1,0 +1,155 @@
+"""Join a model's tables to survey records: the likelihood, and how often each parameter was put to trial."""
+
+import copy
+from itertools import product
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from occlib.arrays import Array, mix, sum_to
+from occlib.engine.forward_backward import LOG_ZERO, Pass, filtered, forward_backward
+from occlib.engine.tables import Rates
+from occlib.errors import DataError
+from occlib.surveys import Surveys
+
+if TYPE_CHECKING:
+    from occlib.models.model import Model
+
+
+class Records(NamedTuple):
+    """Surveys as small integers with sites last. A digit is 0, 1, or 2 for not recorded."""
+
+    visits: Array  # (visit, season, site): a base-3 digit a species
+    suitable: Array  # (season, site)
+    weights: Array
+
+    @classmethod
+    def of(cls, model: "Model", surveys: Surveys) -> "Records":
+        if not isinstance(surveys, Surveys):
+            raise DataError(f"Expected Surveys, not {type(surveys).__name__}. Use oc.read_surveys(path).")
+        if surveys.n_species != model.n_species:
+            raise DataError(
+                f"{type(model).__name__} is for {model.n_species} species, but the surveys hold "
+                f"{surveys.n_species}. Choose another model, or read the file with detected= or n_species=."
+            )
+        digits = np.fmin(surveys.y, 2).astype(np.int8)
+        codes = digits if surveys.n_species == 1 else 3 * digits[..., 0] + digits[..., 1]
+        suitable = np.full(codes.shape[:2], 2, np.int8)
+        if model.suitability:
+            if surveys.suitable is None:
+                raise DataError(
+                    f"{type(model).__name__} needs records of habitat. Add a column named 'suitable' "
+                    "(1, 0 or missing), name yours with suitable=, or use the dynamic model."
+                )
+            suitable = np.fmin(surveys.suitable, 2).astype(np.int8)
+        return cls(np.ascontiguousarray(codes.T), np.ascontiguousarray(suitable.T), surveys.counts)
+
+    def take(self, sites: Array | slice) -> "Records":
+        return Records(*(values[..., sites] for values in self))
+
+
+def record_matches(model: "Model") -> Array:
+    """(record code, outcome): whether a visit's record, gaps and all, agrees with a complete outcome."""
+    return np.array(
+        [
+            [
+                all(seen in (".", true) for seen, true in zip(record, outcome, strict=True))
+                for outcome in model.outcomes
+            ]
+            for record in product("01.", repeat=model.n_species)
+        ]
+    )
+
+
+def habitat_evidence(model: "Model", suitable: Array) -> Array:
+    """(state, season, site): log zero where a record of habitat rules the state out."""
+    expected = np.array(model.suitability or [2] * len(model.states)).reshape(-1, *[1] * suitable.ndim)
+    return np.where((suitable == 2) | (suitable == expected), 0, LOG_ZERO)
+
+
+class Evidence:
+    """Records tallied by the ways in which each state could have produced them. Rates come in a batch.
+
+    The batch shares the records, unless they have an axis of studies just before the sites.
+    Only the `seasons` given have visits, and rates of detection come for those alone.
+    """
+
+    def __init__(
+        self, model: "Model", records: Records, by_visit: bool, seasons: Array | slice = slice(None)
+    ) -> None:
+        self.model, self.seasons = model, seasons
+        visits, suitable, self.weights = records
+        if self.weights.ndim == 1:
+            visits, suitable = visits[..., None, :], suitable[..., None, :]
+        self.ruled_out = habitat_evidence(model, suitable)
+        table = model.tables["detection"]
+        cells = np.arange(len(table.powers)).reshape(table.shape)
+        ways: list[int] = []
+        tallies: list[Array] = []
+        # With one species unrecorded, a record can have arisen in several ways, whose probabilities add.
+        self.alternatives: list[slice] = []
+        for code, matches in enumerate(record_matches(model)[:-1]):
+            seen = visits == code
+            if not seen.any():
+                continue
+            tally = seen if by_visit else seen.sum(axis=0, keepdims=True)
+            for state, row in enumerate(cells):
+                options = row[matches & table.possible[row]]
+                if not len(options):
+                    self.ruled_out[state, seen.any(axis=0)] = LOG_ZERO
+                elif table.powers[options].any():
+                    if len(options) > 1:
+                        self.alternatives.append(slice(len(ways), len(ways) + len(options)))
+                    ways += list(options)
+                    tallies += [tally] * len(options)
+        if not ways:
+            ways, tallies = [0], [np.zeros((1, *suitable.shape))]
+        self.tallies = np.ascontiguousarray(np.array(tallies)[:, :, seasons], float)
+        self.state_of_way = np.array(ways) // table.shape[1]
+        self.ways_of_state = np.eye(len(model.states))[:, self.state_of_way]
+        self.powers = table.powers[ways]
+
+    def of_studies(self, studies: Array) -> "Evidence":
+        part = copy.copy(self)
+        part.tallies, part.ruled_out = self.tallies.take(studies, -2), self.ruled_out.take(studies, -2)
+        part.weights = self.weights[studies]
+        return part
+
+    def _log_evidence(self, rates: dict[str, Rates]) -> tuple[Array, list[Array]]:
+        """The log chance of each season's records in each state, and the share of each alternative way."""
+        log_ways = mix(self.powers, rates["detection"].logs)
+        shares = []
+        for group in self.alternatives:
+            total = np.logaddexp.reduce(log_ways[group])
+            shares.append(np.exp(log_ways[group] - total))
+            log_ways[group] = total / len(shares[-1])
+        of_visits = mix(self.ways_of_state, np.einsum("wvtbs,wvtbs->wtbs", self.tallies, log_ways))
+        log_evidence = self.ruled_out.repeat(of_visits.shape[2] // self.ruled_out.shape[2], axis=2)
+        log_evidence[:, self.seasons] += of_visits
+        return log_evidence, shares
+
+    def smooth(self, rates: dict[str, Rates], apart: bool = False) -> Pass:
+        """The chance of each state and move given all the data, as if every site counted once."""
+        log_evidence = self._log_evidence(rates)[0]
+        return forward_backward(*self.model.chain(rates), log_evidence, np.ones(len(self.weights)), apart)
+
+    def so_far(self, rates: dict[str, Rates]) -> Array:
+        """The chance of each state given the data up to its own season."""
+        return filtered(*self.model.chain(rates), self._log_evidence(rates)[0])
+
+    def evaluate(self, rates: dict[str, Rates]) -> tuple[Pass, dict[str, Array]]:
+        """Return the engine's pass and, for each table, the expected uses of each factor in `Rates.logs`."""
+        log_evidence, shares = self._log_evidence(rates)
+        result = forward_backward(*self.model.chain(rates), log_evidence, self.weights)
+
+        ways = self.tallies * result.states[:, self.seasons][self.state_of_way, None]
+        ways = sum_to(ways, (0, *rates["detection"].chance.shape[1:]))
+        for group, share in zip(self.alternatives, shares, strict=True):
+            ways[group] *= share
+        tables = self.model.tables
+        starts = sum_to(result.states[:, None, :1], (0, *rates["initial"].chance.shape[1:]))
+        uses = {"initial": mix(tables["initial"].powers.T, starts), "detection": mix(self.powers.T, ways)}
+        if "transition" in rates:
+            moves = result.moves.reshape(-1, 1, *result.moves.shape[2:])
+            uses["transition"] = mix(tables["transition"].powers.T, moves)
+        return result, uses

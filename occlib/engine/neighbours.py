@@ -1,0 +1,148 @@
+"""Pressure from occupied sites nearby, and sites that move together because of it."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from occlib.arrays import Array
+from occlib.engine.forward_backward import choose
+from occlib.errors import DataError, ModelError, listing
+from occlib.surveys.coordinates import checked_positions, site_numbers
+
+if TYPE_CHECKING:
+    from occlib.models.model import Model
+
+CUTOFF = 12  # reaches: a site further off would add under a hundred-thousandth
+BLOCK = 256  # sites whose distances are worked out together
+MOST_KEPT = 25_000_000  # weights; past this they are worked out afresh each time
+
+# (the season left, counted from 0; each species' pressure on each site) -> (from, to, site)
+Step = Callable[[int, Array], Array]
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    """The term `neighbours`: over all other sites, the sum of occupied × weight × exp(−distance / reach).
+
+    `x`, `y` and `weight` name covariates with one number a site. `reach` is in the units of `x` and `y`, or in
+    metres if they are named as longitude and latitude. None estimates it. With two species the terms are
+    `neighbours_A` and `neighbours_B`.
+
+    >>> near = oc.Neighbours("x", "y", reach=100)
+    >>> fit = oc.Dynamic(gamma="~neighbours").fit(oc.synthetic_surveys(), neighbours=near)
+    >>> fit.summary().index.tolist()
+    ['psi', 'gamma', 'gamma: neighbours', 'epsilon', 'p']
+    """
+
+    x: str
+    y: str
+    reach: float | None = None
+    weight: str | None = None
+
+    def __post_init__(self) -> None:
+        if not all(
+            isinstance(name, str) for name in (self.x, self.y, "" if self.weight is None else self.weight)
+        ):
+            raise ModelError(
+                "Neighbours takes the names of covariates, as in Neighbours('x', 'y', weight='area')."
+            )
+        if self.x == self.y:
+            raise ModelError(f"Both coordinates are {self.x!r}. Name two covariates.")
+        if self.reach is not None and not (isinstance(self.reach, Real) and 0 < self.reach < np.inf):
+            raise ModelError(f"reach is {self.reach!r}. Give a distance above zero, or None to estimate it.")
+
+    def __repr__(self) -> str:
+        weight = f", weight={self.weight!r}" if self.weight else ""
+        return f"Neighbours({self.x!r}, {self.y!r}, reach={self.reach!r}{weight})"
+
+    def landscape(self, covariates: Mapping[str, Any], sites: pd.Index) -> "Landscape":
+        weights = site_numbers(covariates, self.weight, sites) if self.weight else np.ones(len(sites))
+        if (weights < 0).any():
+            raise DataError(
+                f"The weight {self.weight!r} is negative at site {listing(sites[weights < 0], 3)}. "
+                "Give it in its own units, not centred or as a logarithm."
+            )
+        return Landscape(checked_positions(covariates, (self.x, self.y), sites), weights)
+
+
+def terms_of(model: "Model") -> dict[str, Array]:
+    """Each term's name, and the states that it counts."""
+    if model.n_species == 1:
+        return {"neighbours": model.membership()}
+    return {f"neighbours_{species}": model.membership(species) for species in "AB"}
+
+
+class Landscape:
+    """Sites in blocks that lie close together, so that distances are only ever held for a block and those near it."""
+
+    def __init__(self, positions: Array, weights: Array) -> None:
+        self.positions, self.weights = positions, weights
+        self._blocks = np.array_split(KDTree(positions).indices, -(-len(positions) // BLOCK))
+        self._kept: tuple[float, list[tuple[Array, Array, Array]]] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_kept": None}  # cheaper to work out again than to send to a worker
+
+    def scales(self) -> tuple[float, float]:
+        """The usual distance to the nearest other place, and that across the whole landscape."""
+        places = np.unique(self.positions, axis=0)
+        if len(places) < 3:
+            raise DataError(
+                "The sites lie at fewer than three places, so a reach cannot be estimated. Give one."
+            )
+        nearest = KDTree(places).query(places, 2)[0][:, 1]
+        return float(np.median(nearest)), float(np.linalg.norm(np.ptp(places, axis=0)))
+
+    def pressure(self, occupied: Array, reach: float) -> Array:
+        """`occupied` has the sites last, and so has the result."""
+        sources, total = occupied * self.weights, np.empty(occupied.shape)
+        for block, near, kernel in self._kernels(reach):
+            total[..., block] = sources[..., near] @ kernel
+        return total
+
+    def _kernels(self, reach: float) -> Iterator[tuple[Array, Array, Array]]:
+        if self._kept and self._kept[0] == reach:
+            yield from self._kept[1]
+            return
+        self._kept, size = None, 0
+        kept: list[tuple[Array, Array, Array]] = []
+        for block in self._blocks:
+            own = self.positions[block]
+            outside = self.positions - self.positions.clip(own.min(axis=0), own.max(axis=0))
+            near = np.flatnonzero(np.linalg.norm(outside, axis=1) <= CUTOFF * reach)
+            kernel = np.exp(cdist(self.positions[near], own) / -reach)
+            kernel[near.searchsorted(block), np.arange(len(block))] = 0  # a site is not its own neighbour
+            size += kernel.size
+            kept = [*kept, (block, near, kernel)] if size <= MOST_KEPT else []
+            yield block, near, kernel
+        self._kept = (reach, kept) if kept else None
+
+
+def move_together(
+    model: "Model",
+    pressure: Callable[[Array], Array],
+    first: Array,
+    step: Step,
+    seasons: range,
+    rng: np.random.Generator | None = None,
+) -> Array:
+    """From `first`, as (state, site), through the `seasons` left. Returns (state, time, site).
+
+    With `rng` every site's state is drawn, and marked by a 1. Without, each feels its neighbours' expected pressure.
+    """
+    counted = np.array(list(terms_of(model).values()), float)
+
+    def outcome(chances: Array) -> Array:
+        return chances if rng is None else np.eye(len(chances))[:, choose(chances, chances.shape[1:], rng)]
+
+    states = [outcome(first)]
+    for season in seasons:
+        transition = step(season, pressure(counted @ states[-1]))
+        states.append(outcome(np.einsum("is,ijs->js", states[-1], transition)))
+    return np.stack(states, axis=1)

@@ -1,0 +1,74 @@
+"""Fit many studies of one design side by side, as a bootstrap or a rehearsal needs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from occlib.arrays import Array
+from occlib.engine.evidence import Evidence, Records
+from occlib.fitting.bfgs import FINE, Peak, Surface, climb
+from occlib.fitting.design import Design, Matrices
+from occlib.fitting.likelihood import BLOCK_CELLS, Likelihood, evaluate, identical_sites, varies_by_visit
+from occlib.fitting.search import one_thread, step_scale
+from occlib.models.fit import Fit, estimate
+from occlib.models.model import Model
+from occlib.surveys import Surveys
+
+
+def estimate_each(model: Model, studies: Sequence[Surveys], starts: int | None) -> list[Fit]:
+    """As `estimate` for each. With one start, the studies whose designs agree with the first climb together."""
+    if starts != 1 or len(studies) == 1 or model.neighbours:
+        return [estimate(model, surveys, starts=starts) for surveys in studies]
+    with one_thread():
+        records = [Records.of(model, surveys) for surveys in studies]
+        designs = [Design(model, *study) for study in zip(studies, records, strict=True)]
+        first, origin = designs[0], designs[0].origin
+        alike = [number for number, design in enumerate(designs) if _agree(design, first)]
+        scale = step_scale(Likelihood(first, records[0]), origin)
+        peaks = climb_together(
+            first, [records[number] for number in alike], first.matrices, origin, scale, FINE
+        )
+        hints = {number: [peak.theta] for number, peak in zip(alike, peaks, strict=True)}
+        return [
+            Fit(*study, None, 1, 0, hints.get(number, ()))
+            for number, study in enumerate(zip(designs, studies, records, strict=True))
+        ]
+
+
+def _agree(design: Design, other: Design) -> bool:
+    pairs = zip(design.matrices.values(), other.matrices.values(), strict=True)
+    return design.names == other.names and all(np.array_equal(*pair) for pair in pairs)
+
+
+def climb_together(
+    design: Design, studies: Sequence[Records], matrices: Matrices, start: Array, scale: Array, gain: float
+) -> list[Peak]:
+    """Each study's peak, from one start. The work in hand is never much more than a block."""
+    by_visit = varies_by_visit(design, matrices)
+    if all(matrix.shape[-1] == 1 for matrix in matrices.values()):
+        studies = _distinct_sites(studies, by_visit)
+    cells = studies[0].visits.size if by_visit else studies[0].suitable.size
+    size, peaks = max(BLOCK_CELLS // (4 * cells), 1), []
+    for first in range(0, len(studies), size):
+        group = studies[first : first + size]
+        surface = _side_by_side(design, group, matrices, by_visit)
+        peaks += climb(surface, np.tile(start, (len(group), 1)), scale, gain)
+    return peaks
+
+
+def _side_by_side(design: Design, studies: Sequence[Records], matrices: Matrices, by_visit: bool) -> Surface:
+    if len(studies) == 1:
+        return Likelihood(design, studies[0], matrices).batch
+    stacked = Records(*(np.stack(parts, axis=-2) for parts in zip(*studies, strict=True)))
+    evidence = Evidence(design.model, stacked, by_visit)
+    return lambda thetas, numbers: evaluate(design, [(evidence.of_studies(numbers), matrices)], thetas)
+
+
+def _distinct_sites(studies: Sequence[Records], by_visit: bool) -> list[Records]:
+    """Each study's histories once, with their counts, padded to one length by sites that count for nothing."""
+    groups = [identical_sites(study, {}, by_visit) for study in studies]
+    length = max(len(first) for first, _ in groups)
+    return [
+        study.take(np.resize(first, length))._replace(weights=np.bincount(group, study.weights, length))
+        for study, (first, group) in zip(studies, groups, strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""Whether the data bear out a fitted model's assumptions."""

@@ -1,0 +1,176 @@
+"""MacKenzie and Bailey's (2004) test of fit, applied to each season and added up.
+
+Where habitat is recorded, the test takes those records as given. Field crews skip dry ponds, so
+redrawing the habitat under the real pattern of visits would reject a true model.
+"""
+
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from occlib.arrays import Array, group_rows, take_sites
+from occlib.engine import forward_backward
+from occlib.engine.evidence import Records, habitat_evidence, record_matches
+from occlib.errors import DataError, DependenceWarning, StoppingRuleWarning
+from occlib.fitting.batch import climb_together
+from occlib.fitting.bfgs import ROUGH
+from occlib.fitting.design import Design, Matrices
+from occlib.fitting.search import one_thread, step_scale
+from occlib.inference.checks.stopping_rules import stopping_rule
+from occlib.models.fit import Fit
+from occlib.repeat import batch_size, replicate_in_batches
+from occlib.surveys import check_size
+
+MAX_PAIRS = 1_000_000  # of a history and a site, held at once
+
+
+@dataclass
+class GoodnessOfFit:
+    statistic: float
+    p_value: float
+    c_hat: float
+    runs: int  # that succeeded
+    failed: int
+    by_season: pd.DataFrame = field(repr=False)
+    simulated: Array = field(repr=False)
+    valid: bool = True  # false if the visits followed the detections: then p_value and c_hat mean nothing
+
+    @property
+    def steady(self) -> bool:
+        """False if a few rare histories dominate the statistic. Then `p_value` holds, but `c_hat` is noise."""
+        return bool(self.simulated.std() <= self.simulated.mean())
+
+
+def _given_habitat(
+    design: Design, theta: Array, records: Records, matrices: Matrices
+) -> forward_backward.Pass:
+    """The chain before any visit is seen, with transitions kept apart by season and site."""
+    initial, transition = design.model.chain(design.rates(theta, matrices))
+    evidence = habitat_evidence(design.model, records.suitable)
+    return forward_backward.forward_backward(
+        initial, transition, evidence, np.ones(evidence.shape[-1]), apart=True
+    )
+
+
+def _gaps(design: Design) -> Array:
+    """For each record code, which species went unrecorded."""
+    species = design.model.n_species
+    return np.indices([3] * species).reshape(species, -1).T == 2
+
+
+def chi_square(
+    design: Design, theta: Array, records: Records, matrices: Matrices, cohorts: list[Array]
+) -> Array:
+    """One statistic a season, over cohorts of sites that share their pattern of missing visits."""
+    model, rates = design.model, design.rates(theta, matrices)
+    evidence = habitat_evidence(model, records.suitable)
+    states = forward_backward.forward_backward(
+        *model.chain(rates), evidence, np.ones(evidence.shape[-1])
+    ).states
+    outcomes = model.tables["detection"].probabilities(rates["detection"])
+    with np.errstate(divide="ignore"):
+        logs = np.log(np.einsum("ro,ko...->kr...", record_matches(model), outcomes)).clip(
+            min=forward_backward.LOG_ZERO
+        )
+    visits, seasons, sites = records.visits.shape
+    logs = np.broadcast_to(logs, (*logs.shape[:2], visits, seasons, logs.shape[-1]))
+    statistics = np.zeros(seasons)
+    for season, cohort in enumerate(cohorts):
+        codes = records.visits[:, season].T
+        first, history = group_rows(codes, cohort)
+        expected = _expected(codes[first], cohort[first], cohort, logs[:, :, :, season], states[:, season])
+        # Unseen histories add their expected counts, which brings the whole sum to this.
+        statistics[season] = (np.bincount(history) ** 2 / expected.clip(min=1e-100)).sum() - sites
+    return statistics.clip(min=0)
+
+
+def _cohorts(design: Design, records: Records) -> list[Array]:
+    """For each season, each site's cohort."""
+    gaps = _gaps(design)[records.visits.swapaxes(0, 2)]
+    return [group_rows(gaps[:, season], own)[1] for season, own in enumerate(records.suitable)]
+
+
+def _expected(histories: Array, owners: Array, cohort: Array, logs: Array, states: Array) -> Array:
+    """The count of each history in the cohort that owns it. `logs` is (state, record, visit, site)."""
+    visits = np.arange(histories.shape[1])
+    if logs.shape[-1] == 1:
+        in_cohort = np.array([np.bincount(cohort, chances) for chances in states])
+        return np.asarray(
+            (np.exp(logs[:, histories, visits, 0].sum(axis=2)) * in_cohort[:, owners]).sum(axis=0)
+        )
+    counts = []
+    for rows in np.array_split(np.arange(len(owners)), -(-len(owners) * len(cohort) // MAX_PAIRS)):
+        history, site = np.nonzero(owners[rows, None] == cohort)
+        chances = np.exp(sum(logs[:, histories[rows[history], visit], visit, site] for visit in visits))
+        counts.append(np.bincount(history, (chances * states[:, site]).sum(axis=0)))
+    return np.concatenate(counts)
+
+
+def bootstrap(fit: Fit, runs: int, seed: int | None, jobs: int | None) -> GoodnessOfFit:
+    counts, design, theta = fit.records.weights, fit.design, fit.theta
+    if (counts != counts.round()).any():
+        raise DataError("The bootstrap redraws whole sites, but some counts are fractions. Use whole counts.")
+    if rule := stopping_rule(fit):
+        message = (
+            f"{rule}. This test keeps those gaps while it redraws the detections, so it can reject a true model: "
+            "do not use its p-value or its ĉ. Use fit.checks(), which holds under any such rule."
+        )
+        warnings.warn(message, StoppingRuleWarning, stacklevel=3)
+    if design.landscape:
+        message = (
+            "This test redraws each site alone, under the pressure from its real neighbours, so it is only a guide. "
+            "Prefer fit.checks()."
+        )
+        warnings.warn(message, DependenceWarning, stacklevel=3)
+    visits, seasons, _ = fit.records.visits.shape
+    check_size(int(counts.sum()), seasons, visits)
+    sites = np.repeat(np.arange(len(counts)), counts.astype(int) * design.recorded)
+    records = fit.records.take(sites)._replace(weights=np.ones(len(sites)))
+    matrices = {family: take_sites(matrix, sites) for family, matrix in design.matrices.items()}
+    cohorts = _cohorts(design, records)
+    with one_thread():
+        chain = _given_habitat(design, theta, records, matrices)
+        scale = step_scale(fit.likelihood, theta)
+        observed = chi_square(design, theta, records, matrices, cohorts)
+        detection = design.rates(theta, matrices)["detection"]
+    model, missing = design.model, _gaps(design)[records.visits]
+    digits = model.outcome_digits().reshape(len(model.outcomes), -1)
+    places = 3 ** np.arange(model.n_species)[::-1]
+
+    def redraw(rng: np.random.Generator) -> Records:
+        path = forward_backward.sample(chain.states[:, 0], chain.moves, seasons, len(sites), rng)
+        seen = np.where(missing, 2, digits[model.observe(path, detection, visits, rng)])
+        return records._replace(visits=(seen @ places).astype(np.int8))
+
+    def run(streams: list[np.random.Generator]) -> list[Array]:
+        studies = [redraw(rng) for rng in streams]
+        with one_thread():
+            peaks = climb_together(design, studies, matrices, theta, scale, ROUGH)
+            if not all(peak.finished and np.isfinite(peak.loglik) for peak in peaks):
+                raise ArithmeticError("the refit did not converge")
+            return [
+                chi_square(design, peak.theta, study, matrices, cohorts)
+                for peak, study in zip(peaks, studies, strict=True)
+            ]
+
+    results, failures = replicate_in_batches(
+        run, runs, batch_size(records.visits.size), seed, jobs, "Bootstrap"
+    )
+    simulated = np.array(results)
+
+    def judge(statistic: float, draws: Array) -> tuple[float, float, float]:
+        p_value = (1 + (draws >= statistic - 1e-6).sum()) / (1 + len(draws))
+        return (
+            float(statistic),
+            float(p_value),
+            float(statistic / draws.mean()) if draws.mean() > 1e-6 else np.nan,
+        )
+
+    rows = [judge(statistic, draws) for statistic, draws in zip(observed, simulated.T, strict=True)]
+    by_season = pd.DataFrame(rows, fit.surveys.seasons, ["statistic", "p_value", "c_hat"])
+    totals = simulated.sum(axis=1)
+    return GoodnessOfFit(
+        *judge(observed.sum(), totals), len(results), len(failures), by_season, totals, not rule
+    )

@@ -1,0 +1,104 @@
+"""The chance of each record given only the site's earlier ones.
+
+A site's records come in order: each season its habitat, then each visit, a species at a time. Every
+one is a 0 or a 1, and the product of their chances is the likelihood. Under a true model a record less
+its chance has mean zero, whatever in the past decided that the visit would be made.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from occlib.arrays import Array, take_sites
+from occlib.engine.evidence import Records
+from occlib.engine.forward_backward import TINY
+from occlib.engine.tables import Rates
+from occlib.fitting.design import Design, Matrices
+from occlib.models.model import Model
+
+BLOCK_CELLS = 600_000  # chances held at once
+
+
+class Events(NamedTuple):
+    """Arrays are (stream, visit, season, site). A stream is a species, or last the habitat, at visit 0."""
+
+    outcome: Array  # 1, 0, or NaN for no record
+    chance: Array
+    present: Array  # the chance of a state in which a 1 was possible at all
+
+    @property
+    def residual(self) -> Array:
+        return np.nan_to_num(self.outcome - self.chance)
+
+    @property
+    def variance(self) -> Array:
+        return np.where(np.isnan(self.outcome), 0, self.chance * (1 - self.chance))
+
+
+def outcomes(model: Model, records: Records) -> Array:
+    streams = [records.visits // 3**place % 3 for place in reversed(range(model.n_species))]
+    if model.suitability:
+        streams.append(np.full(records.visits.shape, 2))
+        streams[-1][0] = records.suitable
+    return np.where(np.array(streams) == 2, np.nan, streams)
+
+
+def visited(model: Model, seen: Array) -> Array:
+    """(visit, season, site): whether any species was recorded."""
+    return np.logical_or.reduce(~np.isnan(seen[: model.n_species]))
+
+
+def chances(model: Model, seen: Array, rates: Mapping[str, Rates]) -> tuple[Array, Array]:
+    """For a batch of rates, `chance` as (stream, visit, season, batch, site), and `present` for the first."""
+    _, visits, seasons, sites = seen.shape
+    belief, transition = model.chain(rates)
+    detection = model.tables["detection"].probabilities(rates["detection"])
+    batch = belief.shape[1]
+    belief = np.broadcast_to(belief, (len(belief), batch, sites))
+    transition = np.broadcast_to(transition, (len(belief), len(belief), seasons - 1, batch, sites))
+    detection = np.broadcast_to(detection, (*detection.shape[:2], visits, seasons, batch, sites))
+    digits = model.outcome_digits().reshape(len(model.outcomes), -1).T
+    possible = model.tables["detection"].possible.reshape(len(belief), -1)
+    chance, present = np.zeros((len(seen), visits, seasons, batch, sites)), np.ones(seen.shape)
+    made = np.logical_or.reduce(visited(model, seen), axis=2)
+
+    def observe(joint: Array, ones: Array, event: tuple[int, int, int]) -> Array:
+        """Note the chance of a 1, and keep the entries of `joint` that agree with the record."""
+        chance[event] = joint[ones == 1].sum(axis=0) / joint.sum(axis=0, initial=TINY)
+        return joint * (seen[event] != 1 - ones[:, None])[:, None]
+
+    for season in range(seasons):
+        if season:
+            belief = np.einsum("ibs,ijbs->jbs", belief, transition[:, :, season - 1])
+        if model.suitability:
+            belief = observe(belief, np.array(model.suitability), (-1, 0, season))
+        for visit in np.flatnonzero(made[:, season]).tolist():
+            joint = (belief[:, None] * detection[:, :, visit, season]).reshape(-1, batch, sites)
+            for species, ones in enumerate(digits):
+                by_state = joint[:, 0].reshape(*possible.shape, sites).sum(axis=1)
+                detectable = by_state[possible[:, ones == 1].any(axis=1)].sum(axis=0)
+                present[species, visit, season] = detectable / by_state.sum(axis=0, initial=TINY)
+                joint = observe(joint, np.tile(ones, len(belief)), (species, visit, season))
+            belief = joint.reshape(*possible.shape, batch, sites).sum(axis=1)
+            belief /= belief.sum(axis=0, initial=TINY)
+    return chance, present
+
+
+def blocks(design: Design, seen: Array, batch: int) -> Iterator[tuple[slice, Matrices]]:
+    """Runs of sites small enough to work on for a whole batch, and their columns."""
+    size = max(BLOCK_CELLS // (seen[..., 0].size * batch * len(design.model.states) // 2 or 1), 1)
+    for start in range(0, seen.shape[-1], size):
+        sites = slice(start, start + size)
+        yield sites, {family: take_sites(matrix, sites) for family, matrix in design.matrices.items()}
+
+
+def events(design: Design, theta: Array, records: Records) -> Events:
+    seen = outcomes(design.model, records)
+    seen[..., records.weights == 0] = np.nan
+    parts = [
+        chances(design.model, seen[..., sites], design.rates(theta[None], matrices))
+        for sites, matrices in blocks(design, seen, 1)
+    ]
+    chance, present = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+    return Events(seen, chance[..., 0, :], present)

@@ -1,0 +1,113 @@
+"""Score tests: would the likelihood rise if a term were added to a formula? Nothing is refitted.
+
+Scores and information are summed over one-step chances, so a term may depend on a site's past, and
+the tests hold under any rule that chose the visits from that past.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from occlib.arrays import Array, take_sites
+from occlib.engine.tables import Rates
+from occlib.fitting.design import Design
+from occlib.fitting.uncertainty import FLAT
+from occlib.inference.checks import one_step
+from occlib.repeat import progress
+
+STEP = 1e-6
+# A term with less information has a standard error above one logit. It could show next to nothing,
+# and rests on too few events for its score to be near normal.
+MIN_INFORMATION = 1.0
+
+
+class Lever(NamedTuple):
+    """Parameters that a new term would move together."""
+
+    stage: str
+    family: str
+    parameters: tuple[str, ...]
+    stream: int  # the records that they are about
+
+
+@dataclass(eq=False)
+class Term:
+    lever: Lever
+    values: Array  # added to the logits: (visit, season, site), of length one where constant
+    label: str = ""
+
+
+class Test(NamedTuple):
+    statistic: float
+    df: int
+
+    @property
+    def p_value(self) -> float:
+        return float(chdtrc(self.df, self.statistic)) if self.df else np.nan
+
+
+class Scores:
+    def __init__(self, design: Design, theta: Array, seen: Array, weights: Array, terms: Sequence[Term]):
+        self.k, self.place = design.k, {term: design.k + number for number, term in enumerate(terms)}
+        size = design.k + len(terms)
+        self.score, self.information = np.zeros(size), np.zeros((size, size))
+        thetas = np.vstack([theta, theta + STEP * np.eye(design.k)])
+        for sites, matrices in progress(list(one_step.blocks(design, seen, size)), "Checks"):
+            own = seen[..., sites]
+            shifted = _shifted(design, design.rates(theta[None], matrices), terms, sites)
+            made, slopes = ~np.isnan(own), []
+            for rates in (design.rates(thetas, matrices), shifted):
+                chances = np.moveaxis(one_step.chances(design.model, own, rates)[0], 3, 0)[:, made]
+                slopes.append((chances[1:] - chances[0]) / STEP)
+            variance = chances[0] * (1 - chances[0])
+            counted = np.broadcast_to(weights[sites], made.shape)[made] * (variance > 1e-12)
+            slope = np.vstack(slopes)
+            weighted = slope * (counted / variance.clip(min=1e-12))
+            self.score += weighted @ (own[made] - chances[0])
+            self.information += weighted @ slope.T
+
+    def _left(self, terms: Sequence[Term], given: Sequence[Term]) -> tuple[Array, Array]:
+        """The terms' score and information, less what the fitted coefficients and `given` could do."""
+        own = [self.place[term] for term in terms]
+        others = [*range(self.k), *(self.place[term] for term in given)]
+        spread, axes = np.linalg.eigh(self.information[np.ix_(others, others)])
+        root = axes[:, spread > FLAT] / np.sqrt(spread[spread > FLAT])
+        shared = self.information[np.ix_(own, others)] @ root
+        score = self.score[own] - shared @ (self.score[others] @ root)
+        return score, self.information[np.ix_(own, own)] - shared @ shared.T
+
+    def test(self, terms: Sequence[Term], given: Sequence[Term] = ()) -> Test:
+        """All the terms at once. A term that the model already holds adds nothing."""
+        score, information = self._left(terms, given)
+        spread, axes = np.linalg.eigh(information)
+        kept = spread > MIN_INFORMATION
+        return Test(float(((score @ axes[:, kept]) ** 2 / spread[kept]).sum()), int(kept.sum()))
+
+    def strongest(self, terms: Sequence[Term], given: Sequence[Term] = ()) -> tuple[Term, bool]:
+        """The one term with most to add, and whether its slope would be positive."""
+        score, information = self._left(terms, given)
+        best = int(np.argmax(score**2 / np.diag(information).clip(min=MIN_INFORMATION)))
+        return terms[best], bool(score[best] > 0)
+
+
+def _shifted(
+    design: Design, rates: Mapping[str, Rates], terms: Sequence[Term], sites: slice
+) -> dict[str, Rates]:
+    """A batch of the fitted rates, and then the same with a small step along each term."""
+    batch = {}
+    for stage, (chance, logs) in rates.items():
+        names = design.model.tables[stage].parameters
+        own = {n: take_sites(t.values, sites) for n, t in enumerate(terms, 1) if t.lever.stage == stage}
+        visits, seasons, count = np.broadcast_shapes(
+            chance[0, :, :, 0].shape, *(v.shape for v in own.values())
+        )
+        logits = np.empty((len(names), visits, seasons, len(terms) + 1, count))
+        logits[:] = logs[: len(names)] - logs[len(names) :]
+        for number, values in own.items():
+            for name in terms[number - 1].lever.parameters:
+                logits[names.index(name), :, :, number] += STEP * values
+        batch[stage] = Rates.from_logits(logits)
+    return batch

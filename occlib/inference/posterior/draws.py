@@ -1,0 +1,199 @@
+"""Intervals from the posterior, which still hold in small studies and at estimates of 0 or 1."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, log_expit
+
+from occlib.arrays import Array, Seed
+from occlib.errors import (
+    BoundaryWarning,
+    ConvergenceWarning,
+    DependenceWarning,
+    ModelError,
+    listing,
+    require_count,
+)
+from occlib.fitting.bfgs import ROUGH, climb
+from occlib.fitting.design import Design
+from occlib.fitting.estimates import Estimates, as_table
+from occlib.fitting.search import one_thread, step_scale
+from occlib.fitting.uncertainty import Uncertainty
+from occlib.inference.posterior import convergence
+from occlib.inference.posterior.sampler import CHAINS, Chains
+from occlib.models.fit import Fit
+from occlib.repeat import progress
+
+SLOPE_SD = 2.0  # logits, for one standard deviation of a number or from one level to another
+MAX_R_HAT, MIN_SIZE = 1.01, 400  # as Vehtari et al. (2021) advise
+MAX_LENGTHENING = 4  # times the draws asked for, while the chains disagree
+# A logit less certain than this is so near 0 or 1 that its likelihood is no bell.
+MAX_NORMAL_SE = 1.0
+MAX_UNASKED_CELLS = 20_000  # with two states; on a larger study, sampling takes minutes
+CHUNK = 2_000_000  # probabilities held at once
+
+
+class Prior:
+    """Each parameter is uniform on (0, 1) at the covariates' means, and slopes are normal."""
+
+    def __init__(self, design: Design) -> None:
+        is_slope, unit = np.ones(design.k, bool), np.ones(design.k)
+        for name, index in design.indices.items():
+            family = design.model.family_of[name]
+            is_slope[index[0]] = False
+            for coefficient, column in zip(index, design.matrices[family], strict=True):
+                distinct = np.unique(column[design.predictors[family].used])
+                if len(distinct) == 2:
+                    unit[coefficient] = np.ptp(distinct)
+        # The prior is on uncorrelated columns. On x and x² as they stand, it would all but forbid a hump.
+        gram = design.gram[np.ix_(is_slope, is_slope)]
+        size = np.sqrt(np.diag(gram).clip(min=1e-12))
+        spread, axes = np.linalg.eigh(gram / np.outer(size, size))
+        root = axes * np.sqrt(np.where(spread > 1e-12, spread, 1))
+        self._intercepts = design.whiten[~is_slope]
+        self._slopes = root.T @ (unit[:, None] * design.whiten)[is_slope] / SLOPE_SD
+
+    def __call__(self, thetas: Array) -> tuple[Array, Array]:
+        """The log density at each row, apart from a constant, and its gradient."""
+        logits, scores = thetas @ self._intercepts.T, thetas @ self._slopes.T
+        height = (log_expit(logits) + log_expit(-logits)).sum(axis=1) - (scores**2).sum(axis=1) / 2
+        return height, (1 - 2 * expit(logits)) @ self._intercepts - scores @ self._slopes
+
+
+def _start(fit: Fit, rng: np.random.Generator) -> Chains:
+    prior = Prior(fit.design)
+
+    def density(thetas: Array, numbers: Array | None = None) -> tuple[Array, Array]:
+        (loglik, gradient), (height, slope) = fit.likelihood.batch(thetas), prior(thetas)
+        return loglik / fit.c_hat + height, gradient / fit.c_hat + slope
+
+    origin = fit.design.origin
+    peaks = climb(density, np.array([fit.theta, origin]), step_scale(fit.likelihood, origin), ROUGH)
+    mode = max(peaks, key=lambda peak: peak.loglik).theta
+    around = Uncertainty(density, mode)
+    flat = around.flat / np.linalg.norm(around.flat, axis=0)
+    return Chains(density, mode, np.linalg.cholesky(around.sound @ around.sound.T + flat @ flat.T), rng)
+
+
+def _table(samples: Array, index: pd.Index | None) -> pd.DataFrame:
+    """From a row a draw: the median, the standard deviation and the middle 95%."""
+    middle, lower, upper = np.quantile(samples, [0.5, 0.025, 0.975], axis=0, method="inverted_cdf")
+    with np.errstate(invalid="ignore"):  # a time to loss may be infinite
+        se = np.where(lower == upper, 0, samples.std(axis=0, ddof=1))
+    return pd.DataFrame({"estimate": middle, "se": se, "lower": lower, "upper": upper}, index)
+
+
+class Posterior(Estimates):
+    """Draws of a model's coefficients. In every table, `estimate` is the median and `se` the spread.
+
+    `r_hat` and `effective_size` say for each coefficient whether the sampler can be trusted. It comes from
+    `fit.posterior()`, and has a fit's `summary`, `predict`, `derive`, `project`, `forecast` and `trend`.
+
+    >>> fit = oc.Dynamic().fit(oc.synthetic_surveys())
+    >>> bool(fit.posterior().r_hat.max() < 1.01)
+    True
+    """
+
+    values_at_once = 3_000  # each is held once for every draw
+
+    def __init__(self, fit: Fit, draws: int, seed: Seed) -> None:
+        super().__init__(fit.design, fit.surveys, fit.records)
+        if not fit.design.k:
+            raise ModelError("Every parameter is fixed, so there is nothing to sample. Free one.")
+        self.c_hat = fit.c_hat
+        rounds = -(-require_count("draws", draws, 4 * CHAINS) // CHAINS)
+        with one_thread():
+            chains = _start(fit, np.random.default_rng(seed))
+            chains.warm_up()
+            visited = np.empty((0, CHAINS, fit.design.k))
+            for _ in range(MAX_LENGTHENING):
+                drawn = self.design.in_order(chains.run(rounds).reshape(rounds * CHAINS, -1))
+                visited = np.concatenate([visited, drawn.reshape(rounds, CHAINS, -1)])
+                coefficients = visited @ self.design.to_coefficients.T
+                self.r_hat = pd.Series(convergence.r_hat(coefficients), self.design.names)
+                self.effective_size = pd.Series(convergence.effective_size(coefficients), self.design.names)
+                poor = ~((self.r_hat <= MAX_R_HAT) & (self.effective_size >= MIN_SIZE))
+                if not poor.any():
+                    break
+        self.samples = visited.reshape(-1, fit.design.k)
+        self.theta = np.median(self.samples, axis=0)
+        self.warnings = []
+        if fit.k > fit.design.k:
+            message = (
+                "These draws hold the neighbours' reach at its estimate, so the intervals for their slope and its "
+                "intercept are too narrow. Those in fit.summary() allow for the reach."
+            )
+            self.warnings.append(DependenceWarning(message))
+        if poor.any():
+            message = (
+                f"The sampler's chains have not settled for {listing(poor.index[poor], 4)}: R-hat reaches "
+                f"{self.r_hat.max():.3f} (aim: {MAX_R_HAT} or less) and the effective size falls to "
+                f"{self.effective_size.min():.0f} (aim: {MIN_SIZE} or more), so the intervals are rough. "
+                "Raise draws= in fit.posterior, or simplify the model."
+            )
+            self.warnings.append(ConvergenceWarning(message))
+
+    def summary(self) -> pd.DataFrame:
+        """A row a coefficient, on the logit scale and in the covariates' own units."""
+        index = pd.Index(self.design.names, name="coefficient")
+        table = _table(self.samples @ self.design.to_coefficients.T, index)
+        return table.assign(r_hat=self.r_hat, effective_size=self.effective_size)
+
+    def predict(self, parameter: str, new_data: Any = None) -> pd.DataFrame:
+        """A parameter as probabilities, at the level where it varies or for each row of `new_data`."""
+        columns, loading = self.design.columns(parameter, as_table(new_data))
+        index = self.labels(parameter, columns.shape[1:], new_data)
+        if parameter in self.design.fixed:
+            return _table(np.full((2, len(index)), self.design.fixed[parameter]), index)
+        rows, which = np.unique(columns.T.reshape(len(index), -1), axis=0, return_inverse=True)
+        weights = self.samples @ loading.T
+        chunks = np.array_split(rows, -(-len(rows) * len(weights) // CHUNK))
+        tables = [_table(expit(weights @ chunk.T), None) for chunk in progress(chunks, "Predicting")]
+        return pd.concat(tables).iloc[which.ravel()].set_axis(index)
+
+    def describe(
+        self, function: Callable[[Array], Any], index: pd.Index | None, probability: bool
+    ) -> pd.DataFrame:
+        results = [np.ravel(np.asarray(function(theta), float)) for theta in progress(self.samples, "Draws")]
+        return _table(np.array(results), index)
+
+    def thetas(self, runs: int, seed: Seed = 0) -> Array:
+        return np.random.default_rng(seed).choice(self.samples, runs, replace=runs > len(self.samples))
+
+    def _scenarios(self, runs: int, seed: Seed) -> tuple[Array, None]:
+        return self.thetas(runs, seed), None
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        heading = f"Posterior of {self.model!r}: {len(self.samples):,} draws in {CHAINS} chains"
+        table = self.summary().round(3).astype({"effective_size": int})
+        return heading, table
+
+
+def _well_settled(fit: Fit) -> bool:
+    largest = [0.0]
+    for name in fit.design.indices:
+        used = fit.design.predictors[fit.model.family_of[name]].used
+        largest.append(fit.uncertainty.se(*fit.design.columns(name))[used].max())
+    return bool(np.max(largest) <= MAX_NORMAL_SE)
+
+
+def wants_posterior(fit: Fit) -> bool:
+    cost = fit.likelihood.cells * (len(fit.model.states) / 2) ** 2
+    return not _well_settled(fit) and cost <= MAX_UNASKED_CELLS
+
+
+def plausible(fit: Fit, runs: int, seed: Seed) -> Array:
+    """Values of theta from the normal approximation where that is sound, and otherwise from the posterior."""
+    if _well_settled(fit):
+        return fit.thetas(runs, seed)
+    if wants_posterior(fit):
+        return fit.posterior(seed).thetas(runs, seed)
+    message = (
+        "Some estimates are near 0 or 1, or unsettled, so these intervals are rough. "
+        "fit.posterior().trend() gives better ones, but is slow on a study this large."
+    )
+    warnings.warn(message, BoundaryWarning, stacklevel=4)
+    return fit.thetas(runs, seed)

@@ -1,0 +1,1 @@
+"""What a fit says of the past, the future and other sites."""

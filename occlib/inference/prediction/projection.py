@@ -1,0 +1,64 @@
+"""The share of sites that a model expects to be occupied, season by season."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from occlib.arrays import Array
+from occlib.errors import GapWarning, ModelError, listing, require_count
+from occlib.fitting.design import Design
+from occlib.fitting.estimates import Estimates
+from occlib.inference.prediction.dynamics import Course
+from occlib.surveys import Surveys
+
+
+def followed(design: Design, surveys: Surveys, wanted: Array) -> tuple[Array, int]:
+    """Which of the `wanted` sites can be followed to the end, and how many seasons that is.
+
+    A share of whichever sites remain would move with the sample, and not with the species.
+    """
+    known = design.determined() & wanted
+    seasons = int(known.any(axis=1).sum())
+    sites = known[seasons - 1]
+    if seasons < surveys.n_seasons:
+        message = (
+            f"No site can be followed past season {surveys.seasons[seasons - 1]}, because a covariate is missing "
+            "or has a level that was never surveyed. Later seasons are left blank."
+        )
+        warnings.warn(message, GapWarning, stacklevel=4)
+    if (lost := known[0] & ~sites).any():
+        message = (
+            f"These shares are of the {surveys.counts[sites].sum():g} sites that can be followed throughout. "
+            f"{surveys.counts[lost].sum():g} others ({listing(surveys.sites[lost], 5)}) are left out of every "
+            "season, because their covariates end early. Supply those covariates to include them."
+        )
+        warnings.warn(message, GapWarning, stacklevel=4)
+    return sites, seasons
+
+
+def project(estimates: Estimates, of: str | None, ahead: int, new_data: pd.DataFrame | None) -> pd.DataFrame:
+    design, surveys = estimates.design, estimates.surveys
+    inside, labels = design.model.membership(of), season_labels(surveys, ahead)
+    if new_data is None:
+        sites, known = followed(design, surveys, surveys.counts > 0)
+        weights = surveys.counts * sites / (surveys.counts @ sites)
+        times = len(labels) if known == surveys.n_seasons else known
+    else:
+        weights, times = np.full(len(new_data), 1 / len(new_data)), len(labels)
+    course = Course(estimates, new_data)
+
+    def share(theta: Array) -> Array:
+        return (course.from_the_start(theta, times)[inside].sum(axis=0) * weights).sum(axis=1)
+
+    return estimates.describe(share, labels[:times], probability=True).reindex(labels)
+
+
+def season_labels(surveys: Surveys, ahead: int) -> pd.Index:
+    """Evenly numbered seasons count on. Others are followed by "+1", "+2" and so forth."""
+    seasons, ahead = surveys.seasons, require_count("ahead", ahead, 0)
+    if ahead and surveys.n_seasons == 1:
+        raise ModelError("One season says nothing of change, so it cannot be projected. Use ahead=0.")
+    steps = np.unique(np.diff(seasons)) if pd.api.types.is_integer_dtype(seasons) else np.array([])
+    later = [seasons[-1] + n * steps[0] if len(steps) == 1 else f"+{n}" for n in range(1, ahead + 1)]
+    return pd.Index([*seasons, *later], name="season")

@@ -1,0 +1,140 @@
+"""What happened at the surveyed sites themselves, given all the data.
+
+For each plausible value of the coefficients, one possible past is drawn for every site. The spread
+of those pasts holds the doubt about both.
+"""
+
+import warnings
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from occlib.arrays import Array, Seed, take_sites
+from occlib.fitting.estimates import Estimates
+from occlib.fitting.likelihood import Likelihood
+from occlib.fitting.search import one_thread
+from occlib.inference.prediction.projection import followed
+from occlib.repeat import progress
+
+
+class Shares(NamedTuple):
+    """Shares of the sites, with a column for each value of the coefficients."""
+
+    held: Array  # a row a season
+    gained: Array  # a row an interval
+    lost: Array
+
+    @classmethod
+    def of(cls, states: Array, moves: Array, inside: Array) -> "Shares":
+        """From numbers of sites as (state, season, column) and (from, to, interval, column)."""
+        held, others = states[inside].sum(axis=0), states[~inside].sum(axis=0)
+        total = held + others  # so that a season without doubt is exactly 0 or 1
+        gained, lost = (moves[here][:, ~here].sum(axis=(0, 1)) / total[1:] for here in (~inside, inside))
+        return cls(held / total, gained, lost)
+
+
+@dataclass
+class Pasts:
+    seasons: pd.Index
+    centre: Shares  # one column
+    drawn: Shares
+
+    @classmethod
+    def of(
+        cls, estimates: Estimates, of: str | None, thetas: Array, best: Array | None, seed: Seed
+    ) -> "Pasts":
+        """The estimates are those at `best` or, if there is none, the means over `thetas`."""
+        design, inside = estimates.design, estimates.model.membership(of)
+        sites, known = followed(design, estimates.surveys, design.recorded)
+        matrices = {family: take_sites(matrix, sites) for family, matrix in design.matrices.items()}
+        likelihood = Likelihood(design, estimates.records.take(sites), matrices)
+        rng = np.random.default_rng(seed)
+        with one_thread():
+            expected, drawn = _shares(likelihood, thetas, inside, rng)
+            at_best = expected if best is None else _shares(likelihood, best[None], inside, rng)[0]
+        centre = Shares(*(values.mean(axis=1, keepdims=True) for values in at_best))
+        if estimates.c_hat > 1:
+            drawn = _widened(drawn, expected, estimates.c_hat, _limits(likelihood, estimates.theta, inside))
+        for held, gained, lost in (centre, drawn):
+            held[known:] = gained[known - 1 :] = lost[known - 1 :] = np.nan
+        return cls(estimates.surveys.seasons, centre, drawn)
+
+    def trend(self) -> pd.DataFrame:
+        centre, drawn = self.centre.held, self.drawn.held
+        estimate, lower, upper = _interval(centre, drawn)
+        columns = {"estimate": estimate, "se": drawn.std(axis=1, ddof=1), "lower": lower, "upper": upper}
+        return pd.DataFrame(columns | _named("change", centre - centre[0], drawn - drawn[0]), self.seasons)
+
+    def turnover(self) -> pd.DataFrame:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            growth = [shares.held[1:] / shares.held[:-1] for shares in (self.centre, self.drawn)]
+        columns = (
+            _named("gained", self.centre.gained, self.drawn.gained)
+            | _named("lost", self.centre.lost, self.drawn.lost)
+            | _named("growth", *growth)
+        )
+        index = pd.MultiIndex.from_arrays([self.seasons[:-1], self.seasons[1:]], names=["from", "to"])
+        return pd.DataFrame(columns, index)
+
+
+def _shares(
+    likelihood: Likelihood, thetas: Array, inside: Array, rng: np.random.Generator
+) -> tuple[Shares, Shares]:
+    """For each theta, the shares expected given the data, and those in one possible past."""
+    portions = []
+    for portion in progress(likelihood.portions(thetas), "Trend"):
+        blocks = []
+        for evidence, matrices in likelihood.blocks:
+            _, states, moves = evidence.smooth(likelihood.design.rates(portion, matrices), apart=True)
+            weights = evidence.weights
+            blocks.append((states @ weights, moves @ weights, *_draw(states, moves, weights, rng)))
+        portions.append([sum(part) for part in zip(*blocks, strict=True)])
+    totals = [np.concatenate(part, axis=-1) for part in zip(*portions, strict=True)]
+    return Shares.of(totals[0], totals[1], inside), Shares.of(totals[2], totals[3], inside)
+
+
+def _draw(states: Array, moves: Array, weights: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The number of sites in each state and making each move. Sites that share a history move as a crowd."""
+    crowd = np.ceil(weights).astype(int)
+
+    def scatter(numbers: Array, chances: Array) -> Array:
+        """`chances` has the destinations first, and so has the result."""
+        shares = chances / chances.sum(axis=0).clip(min=1e-300)
+        return np.moveaxis(rng.multinomial(numbers, np.moveaxis(shares, 0, -1)), -1, 0)
+
+    in_state, moving = np.zeros(states.shape, int), np.zeros(moves.shape, int)
+    in_state[:, 0] = scatter(crowd, states[:, 0])
+    for time in range(moves.shape[2]):
+        moving[:, :, time] = scatter(in_state[:, time], moves[:, :, time].swapaxes(0, 1)).swapaxes(0, 1)
+        in_state[:, time + 1] = moving[:, :, time].sum(axis=0)
+    return in_state @ (weights / crowd), moving @ (weights / crowd)
+
+
+def _limits(likelihood: Likelihood, theta: Array, inside: Array) -> tuple[Array, Array]:
+    """The least and greatest share that the records allow in each season."""
+    possible = likelihood.by_site(theta)[1][..., np.unique(likelihood.group, return_index=True)[1]] > 0
+    surely_in, surely_out = (~possible[states].any(axis=0) for states in (~inside, inside))
+    least, most = (np.average(mask, 1, likelihood.weights)[:, None] for mask in (surely_in, ~surely_out))
+    return least, most
+
+
+def _widened(drawn: Shares, expected: Shares, c_hat: float, limits: tuple[Array, Array]) -> Shares:
+    """The coefficients' draws are wide already, so this stretches only the doubt about the states."""
+    held, gained, lost = (
+        mean + np.sqrt(c_hat) * (values - mean) for values, mean in zip(drawn, expected, strict=True)
+    )
+    return Shares(held.clip(*limits), gained.clip(0, 1), lost.clip(0, 1))
+
+
+def _interval(centre: Array, drawn: Array) -> tuple[Array, Array, Array]:
+    """Limits are values that were drawn, since a share of few sites moves in steps. They hold the estimate."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a blank season
+        lower, upper = np.nanquantile(drawn, [0.025, 0.975], axis=1, method="inverted_cdf")
+    estimate = centre[:, 0]
+    return estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)
+
+
+def _named(name: str, centre: Array, drawn: Array) -> dict[str, Array]:
+    return dict(zip((name, f"{name}_lower", f"{name}_upper"), _interval(centre, drawn), strict=True))

@@ -1,0 +1,67 @@
+"""Profile-likelihood intervals, which need no standard error and so still work on a boundary."""
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import null_space
+from scipy.optimize import brentq
+from scipy.special import chdtri, expit
+
+from occlib.arrays import Array
+from occlib.errors import ModelError
+from occlib.fitting.bfgs import climb
+from occlib.fitting.search import step_scale
+from occlib.models.fit import Fit
+from occlib.repeat import progress
+
+REACH = 25  # logits: beyond this, a limit is the boundary itself
+
+
+def intervals(fit: Fit, name: str, new_data: pd.DataFrame | None, level: float) -> pd.DataFrame:
+    if not 0 < level < 1:
+        raise ModelError(f"level is {level!r}. Give a number between 0 and 1, such as 0.95.")
+    design, drop, columns = fit.design, fit.c_hat * chdtri(1, 1 - level) / 2, ["estimate", "lower", "upper"]
+    if name in design.names and name not in design.parameters:
+        direction = design.to_coefficients[design.names.index(name)]
+        size = np.linalg.norm(direction)
+        return pd.DataFrame([size * _limits(fit, direction / size, drop)], [name], columns)
+    matrix, loading = design.columns(name, new_data)
+    index = fit.labels(name, matrix.shape[1:], new_data)
+    if name in design.fixed:
+        return pd.DataFrame(design.fixed[name], index, columns)
+    rows = matrix.T.reshape(len(index), -1)
+    known = ~np.isnan(rows).any(axis=1)
+    distinct, which = np.unique(rows[known], axis=0, return_inverse=True)
+    table = np.full((len(index), 3), np.nan)
+    table[known] = expit([_limits(fit, row @ loading, drop) for row in progress(distinct, "Profiles")])[which]
+    return pd.DataFrame(table, index, columns)
+
+
+def _limits(fit: Fit, direction: Array, drop: float) -> Array:
+    """The estimate of `direction @ theta`, and where its profile has fallen by `drop` on either side."""
+    estimate = float(direction @ fit.theta)
+    scale = step_scale(fit.likelihood, fit.theta)
+    others = scale @ null_space((direction @ scale)[None])
+    along = scale @ scale.T @ direction
+    along /= direction @ along
+    # Other parameters may have to leave a boundary, and cannot from deep inside it.
+    flat = np.linalg.qr(fit.uncertainty.flat)[0]
+    origins = [fit.theta, fit.theta - flat @ (flat.T @ fit.theta)] if flat.size else [fit.theta]
+
+    def margin(value: float) -> float:
+        starts = np.array([origin + along * (value - direction @ origin) for origin in origins])
+        return (
+            max(peak.loglik for peak in climb(fit.likelihood.batch, starts, others, 1e-7)) - fit.loglik + drop
+        )
+
+    limits = []
+    reach = REACH if flat.size else REACH + abs(estimate)
+    for sign in (-1, 1):
+        inner, step = estimate, 0.5
+        if abs(estimate) > reach and sign * estimate < 0 and margin(-sign * reach) > 0:
+            inner = -sign * reach
+        while sign * inner < reach and margin(inner + sign * step) > 0:
+            inner, step = inner + sign * step, 2 * step
+        limits.append(
+            brentq(margin, inner, inner + sign * step, xtol=1e-6) if sign * inner < reach else sign * np.inf
+        )
+    return np.array([estimate, *limits])

@@ -1,0 +1,1 @@
+"""Compare, search among, average and cross-validate fits."""

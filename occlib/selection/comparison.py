@@ -1,0 +1,245 @@
+"""Fit a set of candidate models, rank them and average over them."""
+
+import warnings
+from collections.abc import Mapping
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import logit, softmax
+
+from occlib.arrays import Array, group_rows, triangle
+from occlib.errors import DataError, ModelError, NestingWarning, listing, require_mapping
+from occlib.fitting.uncertainty import interval_table
+from occlib.models.fit import Fit, aicc, checked_c_hat, estimate
+from occlib.models.model import Model
+from occlib.repeat import each
+from occlib.surveys import Surveys
+
+SLACK = 1e-3  # in log-likelihood, for rounding in the search
+
+
+def embed(simple: Fit, rich: Fit, theta: Array | None = None) -> Array | None:
+    """The point at which `rich` gives the probabilities that `simple` gives at `theta`, if there is one."""
+    theta = simple.theta if theta is None else theta
+    sides, targets = [np.zeros((1, rich.design.k))], [np.zeros(1)]
+    for name in rich.design.parameters:
+        other = rich.model.counterpart(name, simple.model)
+        if other is None or (
+            name in rich.design.fixed and rich.design.fixed[name] != simple.design.fixed.get(other)
+        ):
+            return None
+        if name in rich.design.fixed:
+            continue
+        columns, loading = rich.design.columns(name)
+        if other in simple.design.fixed:
+            logits = np.clip(logit(simple.design.fixed[other]), -30, 30)
+        else:
+            own, own_loading = simple.design.columns(other)
+            logits = np.tensordot(own_loading @ theta, own, 1)
+        rows = np.stack(np.broadcast_arrays(*columns, logits), axis=-1).reshape(-1, len(columns) + 1)
+        reduced = triangle(rows[~np.isnan(rows).any(axis=1)])
+        if len(reduced) > len(columns) and abs(reduced[-1, -1]) > 1e-4 * (1 + np.abs(reduced[:, -1]).max()):
+            return None  # this parameter's own columns cannot do it, so spare the rest
+        sides.append(reduced[:, :-1] @ loading)
+        targets.append(reduced[:, -1])
+    side, target = np.vstack(sides), np.concatenate(targets)
+    solution = np.linalg.lstsq(side, target)[0]
+    return (
+        solution if np.linalg.norm(side @ solution - target) < 1e-7 * (1 + np.linalg.norm(target)) else None
+    )
+
+
+def is_nested(simple: Fit, rich: Fit) -> bool:
+    """Whether `rich` can do all that `simple` can, judged at a point that has no special structure."""
+    return simple.k <= rich.k and embed(simple, rich, np.sin(np.arange(simple.design.k) + 1.0)) is not None
+
+
+def _spans(rich: Fit, simple: Fit, family: str) -> bool:
+    """Whether the richer model's columns for a family can make the simpler one's."""
+    own, other = rich.design.matrices[family], simple.design.matrices[family]
+    mixture = np.tensordot(np.sin(np.arange(len(other)) + 1.0), other, 1)
+    *columns, defined = np.broadcast_arrays(
+        *own, mixture, rich.design.defined[family] & simple.design.defined[family]
+    )
+    reduced = triangle(np.stack(columns, axis=-1)[defined])
+    return len(reduced) <= len(own) or abs(reduced[-1, -1]) <= 1e-4 * (1 + np.abs(reduced[:, -1]).max())
+
+
+def nesting_faults(fits: Mapping[str, Fit]) -> list[tuple[str, str]]:
+    """Pairs (rich, simple) in which the richer model fits worse, so cannot be at its maximum."""
+    spans: dict[tuple[Any, ...], bool] = {}
+
+    def ruled_out(rich: Fit, simple: Fit) -> bool:
+        """A short cut for large sets, in which the same few formulas meet again and again."""
+        if rich.records is not simple.records or rich.model.constraints is not simple.model.constraints:
+            return False
+        for family in rich.design.matrices:
+            key = (
+                id(rich.records),
+                id(rich.model.constraints),
+                family,
+                rich.model.formulas[family],
+                simple.model.formulas[family],
+            )
+            if key not in spans:
+                spans[key] = _spans(rich, simple, family)
+            if not spans[key]:
+                return True
+        return False
+
+    return [
+        (rich, simple)
+        for rich, simple in permutations(fits, 2)
+        if fits[rich].loglik < fits[simple].loglik - SLACK
+        and fits[rich].k >= fits[simple].k
+        and fits[rich].surveys.y.shape == fits[simple].surveys.y.shape
+        and not ruled_out(fits[rich], fits[simple])
+        and is_nested(fits[simple], fits[rich])
+    ]
+
+
+def mend_nesting(fits: Mapping[str, Fit]) -> dict[str, Fit]:
+    """Restart each model that fits worse than one nested in it, from that model's estimates."""
+    fits = dict(fits)
+    for _ in fits:
+        faults = nesting_faults(fits)
+        for rich, simple in faults:
+            old, start = fits[rich], embed(fits[simple], fits[rich])
+            if start is not None and old.loglik < fits[simple].loglik - SLACK:
+                fits[rich] = old.restarted(1, 0, start)
+                fits[rich].start_logliks = np.append(old.start_logliks, fits[rich].loglik)
+        if not faults:
+            break
+    return fits
+
+
+def fit_all(
+    models: Mapping[str, Model],
+    surveys: Surveys,
+    n: float | None = None,
+    starts: int | None = None,
+    seed: int | None = 0,
+    jobs: int | None = None,
+) -> dict[str, Fit]:
+    """Fit every candidate, none worse than one nested in it. Warnings wait in each fit's `warnings`.
+
+    Returns a dict of fits, by the models' names. `jobs=-1` uses every core.
+
+    >>> models = {"plain": oc.Dynamic(), "area": oc.Dynamic(epsilon="~area")}
+    >>> fits = oc.fit_all(models, oc.synthetic_surveys())
+    >>> fits["area"].k
+    5
+    """
+    require_mapping("models", models, "{'constant': oc.Dynamic(), ...}")
+    fits = each(
+        lambda model: estimate(model, surveys, n, starts, seed), list(models.values()), jobs, "Models"
+    )
+    return mend_nesting(dict(zip(models, fits, strict=True)))
+
+
+def _tally(fit: Fit) -> tuple[Array, Array]:
+    """The data in the likelihood, whatever the order or grouping of the sites."""
+    visits, suitable, weights = fit.records.take(fit.design.recorded)
+    first, group = group_rows(visits.T, suitable.T)
+    return np.concatenate([visits, suitable[None]])[..., first], np.bincount(group, weights)
+
+
+def require_comparable(fits: Mapping[str, Fit]) -> None:
+    if not require_mapping("fits", fits, "{'constant': fit, ...}"):
+        raise ModelError("There is nothing to compare. Give {'name': fit, ...}.")
+    for name, fit in fits.items():
+        if not isinstance(fit, Fit):
+            raise ModelError(
+                f"{name!r} is of type {type(fit).__name__}. Give the result of model.fit(surveys)."
+            )
+    (first, reference), *others = fits.items()
+    histories, counts = _tally(reference)
+    for name, fit in others:
+        own_histories, own_counts = _tally(fit)
+        if not (np.array_equal(histories, own_histories) and np.allclose(counts, own_counts)):
+            raise DataError(
+                f"{first!r} and {name!r} were fitted to different data, so their likelihoods cannot be compared. "
+                "Fit all to the same surveys. Habitat also explains suitability, so compare it only with its kind."
+            )
+
+
+def _shared_c_hat(fits: Mapping[str, Fit], c_hat: float | None) -> float:
+    """The one given, or else the one that the fits carry."""
+    require_comparable(fits)
+    if c_hat is not None:
+        return checked_c_hat(c_hat)
+    if len(carried := {fit.c_hat for fit in fits.values()}) > 1:
+        raise ModelError(
+            f"The fits carry different values of ĉ ({listing(sorted(carried))}). Give one for all, with c_hat=."
+        )
+    return carried.pop()
+
+
+def compare(fits: Mapping[str, Fit], c_hat: float | None = None) -> pd.DataFrame:
+    """Rank fits to the same data, best first.
+
+    With `c_hat` above 1 the `aicc` column holds QAICc, which counts c_hat as one more parameter.
+    By default it is the one that the fits carry, from `with_c_hat`.
+    Returns a row a model: `k`, `loglik`, `aicc`, `delta` and `weight`.
+
+    >>> models = {"plain": oc.Dynamic(), "area": oc.Dynamic(epsilon="~area")}
+    >>> fits = oc.fit_all(models, oc.synthetic_surveys())
+    >>> oc.compare(fits).index.tolist()
+    ['area', 'plain']
+    """
+    c_hat = _shared_c_hat(fits, c_hat)
+    (first, reference), *others = fits.items()
+    for name, fit in others:
+        if fit.n != reference.n:
+            raise ModelError(f"{first!r} has n = {reference.n} and {name!r} n = {fit.n}. Use one n for all.")
+    for rich, simple in nesting_faults(fits):
+        message = (
+            f"{rich!r} fits worse than {simple!r}, which is nested in it, so it has missed its maximum. "
+            "Refit it with more starts, or fit the set with oc.fit_all."
+        )
+        warnings.warn(message, NestingWarning, stacklevel=2)
+    rows = [(f.k, f.loglik, aicc(f.loglik / c_hat, f.k + (c_hat > 1), f.n)) for f in fits.values()]
+    table = pd.DataFrame(rows, pd.Index(list(fits), name="model"), ["k", "loglik", "aicc"])
+    if np.isinf(table["aicc"]).all():
+        raise ModelError(
+            f"AICc needs n above k + 1, but n is {reference.n} and the smallest k is {table['k'].min()}. "
+            "Use simpler models, or set n, the sample size, yourself."
+        )
+    table = table.join(akaike_weights(table["aicc"]))
+    return table.sort_values("aicc", kind="stable")
+
+
+def akaike_weights(scores: pd.Series) -> pd.DataFrame:
+    delta = scores - scores.min()
+    return pd.DataFrame({"delta": delta, "weight": softmax(-delta.to_numpy() / 2)})
+
+
+def average(
+    fits: Mapping[str, Fit], parameter: str, new_data: Any = None, c_hat: float | None = None
+) -> pd.DataFrame:
+    """As `predict`, weighted by AICc. The variance adds the spread between models to that within them.
+
+    Returns a table of `estimate`, `se`, `lower` and `upper`.
+
+    >>> models = {"plain": oc.Dynamic(), "area": oc.Dynamic(epsilon="~area")}
+    >>> fits = oc.fit_all(models, oc.synthetic_surveys())
+    >>> oc.average(fits, "epsilon", {"area": [0, 4]})["estimate"].round(2).tolist()
+    [0.8, 0.04]
+    """
+    c_hat = _shared_c_hat(fits, c_hat)
+    weights = compare(fits, c_hat)["weight"]
+    weights = weights[weights > 1e-9] / weights[weights > 1e-9].sum()
+    best = fits[weights.index[0]]
+    if new_data is None and not all(fit.surveys.sites.equals(best.surveys.sites) for fit in fits.values()):
+        raise DataError(
+            "The fits list their sites differently. Give new_data, or fit all to the same surveys."
+        )
+    parts = np.broadcast_arrays(
+        *(a for name in weights.index for a in fits[name].with_c_hat(c_hat).prediction(parameter, new_data))
+    )
+    chances, errors = np.array(parts[::2]), np.array(parts[1::2])
+    mean = np.tensordot(weights, chances, 1)
+    se = np.sqrt(np.tensordot(weights, errors**2 + (chances - mean) ** 2, 1))
+    return interval_table(mean.T, se.T, best.labels(parameter, mean.shape, new_data), probability=True)

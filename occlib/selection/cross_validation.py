@@ -1,0 +1,140 @@
+"""Score models by how well they predict records that they were not fitted to."""
+
+import warnings
+from collections.abc import Mapping
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from occlib.arrays import Array
+from occlib.engine.evidence import Records
+from occlib.errors import (
+    BoundaryWarning,
+    DataError,
+    DependenceWarning,
+    ModelError,
+    OccupancyWarning,
+    listing,
+    require_count,
+)
+from occlib.fitting.likelihood import Likelihood
+from occlib.fitting.search import one_thread, search
+from occlib.models.fit import Fit
+from occlib.repeat import each
+from occlib.selection.comparison import require_comparable
+
+SHOCK = 10  # in log-likelihood: a site that scores this much worse held out has met an estimate of 0 or 1
+
+
+def cross_validate(
+    fits: Mapping[str, Fit],
+    folds: int = 5,
+    seed: int = 0,
+    hold_out: str = "sites",
+    starts: int | None = 5,
+    jobs: int | None = None,
+) -> pd.DataFrame:
+    """Score models on records that they were not fitted to.
+
+    Returns a row a model, best first. `log_score` is the log probability of the records held out, so higher is better.
+
+    `gap` is its distance below the best, and `gap_se` the standard error of that, from how it varies between sites.
+    `hold_out` is "sites", in `folds` random groups, or "last season", which is predicted from the earlier ones.
+
+    >>> models = {"plain": oc.Dynamic(), "area": oc.Dynamic(epsilon="~area")}
+    >>> fits = oc.fit_all(models, oc.synthetic_surveys())
+    >>> oc.cross_validate(fits)["gap"].round().to_dict()
+    {'area': 0.0, 'plain': 17.0}
+    """
+    require_comparable(fits)
+    first = next(iter(fits.values()))
+    if not all(
+        np.array_equal(a, b) for fit in fits.values() for a, b in zip(fit.records, first.records, strict=True)
+    ):
+        raise DataError("The fits list their sites differently. Fit all to the same surveys.")
+    if hold_out == "sites":
+        if any(fit.design.landscape for fit in fits.values()):
+            message = (
+                "The neighbours' pressure and its reach come from every site's records, those held out among them, "
+                "so these scores flatter the models that use it."
+            )
+            warnings.warn(message, DependenceWarning, stacklevel=2)
+        held = _deal(first, require_count("folds", folds, 2), seed)
+        training = [first.records._replace(weights=first.records.weights - part) for part in held]
+    elif hold_out == "last season":
+        held, training = _last_season(first)
+        fits = _able_to_forecast(fits)
+    else:
+        raise ModelError(f"hold_out is {hold_out!r}. Choose 'sites' or 'last season'.")
+
+    def score(task: tuple[Fit, Records]) -> Array:
+        return _scores(*task, starts, seed, given_the_past=hold_out != "sites")
+
+    results = each(score, list(product(fits.values(), training)), jobs, "Folds")
+    counted = held > 0
+    unseen, seen = np.reshape(results, (len(fits), len(training), 2, -1)).transpose(2, 0, 1, 3)[:, :, counted]
+    if shocked := [name for name, drop in zip(fits, seen - unseen, strict=True) if drop.max() > SHOCK]:
+        message = (
+            f"Without some sites' records, {len(shocked)} of the {len(fits)} models made them all but impossible. "
+            "Such a score is poor, and its size means little. Prefer a model with no estimate near 0 or 1."
+        )
+        warnings.warn(message, BoundaryWarning, stacklevel=2)
+    return _ranked(list(fits), unseen, held[counted])
+
+
+def _deal(fit: Fit, folds: int, seed: int) -> Array:
+    """(fold, row): how many of each row's sites are in each fold."""
+    counts = fit.records.weights * fit.design.recorded
+    if (counts % 1).any() or counts.sum() < folds:
+        raise DataError(
+            f"{folds} folds need whole counts of sites, and at least {folds}. There are {counts.sum():g}."
+        )
+    rows = np.random.default_rng(seed).permutation(np.repeat(np.arange(len(counts)), counts.astype(int)))
+    return np.array([np.bincount(rows[fold::folds], minlength=len(counts)) for fold in range(folds)])
+
+
+def _last_season(fit: Fit) -> tuple[Array, list[Records]]:
+    visits, suitable, weights = fit.records
+    blank = 3**fit.model.n_species - 1
+    recorded = (visits != blank).any(axis=0) | (suitable != 2)
+    if not recorded[-1].any() or recorded[:-1].any(axis=1).sum() < 2:
+        raise DataError(
+            "Holding out the last season needs records in it, and in two before it. Hold out sites."
+        )
+    earlier = Records(visits.copy(), suitable.copy(), weights)
+    earlier.visits[:, -1], earlier.suitable[-1] = blank, 2
+    return (weights * recorded[-1])[None], [earlier]
+
+
+def _able_to_forecast(fits: Mapping[str, Fit]) -> dict[str, Fit]:
+    def by_season(fit: Fit) -> bool:
+        return any("season" in predictors.names.values() for predictors in fit.design.predictors.values())
+
+    able = {name: fit for name, fit in fits.items() if not by_season(fit)}
+    reason = "A model with a rate for each season has none for a season that it has not seen"
+    if not able:
+        raise ModelError(f"{reason}. Hold out sites, or use trend in its place.")
+    if unable := [name for name in fits if name not in able]:
+        warnings.warn(f"{reason}, so {listing(unable, 3)} are left out.", OccupancyWarning, stacklevel=3)
+    return able
+
+
+def _scores(fit: Fit, training: Records, starts: int | None, seed: int, given_the_past: bool) -> Array:
+    """Each site's log probability under the model refitted to `training`, and under the fit to everything."""
+    likelihood = Likelihood(fit.design, training)
+    with one_thread():
+        # Starting from the fit would leak what was held out.
+        theta = search(likelihood, starts, seed)[0].theta
+    scores = np.array([fit.likelihood.by_site(at)[0] for at in (theta, fit.theta)])
+    if given_the_past:
+        scores -= [likelihood.by_site(at)[0] for at in (theta, fit.theta)]
+    return scores
+
+
+def _ranked(names: list[str], scores: Array, weights: Array) -> pd.DataFrame:
+    totals, sites = scores @ weights, weights.sum()
+    gaps = scores[totals.argmax()] - scores
+    variance = (gaps - (gaps @ weights / sites)[:, None]) ** 2 @ weights / max(sites - 1, 1)
+    columns = {"log_score": totals, "gap": totals.max() - totals, "gap_se": np.sqrt(sites * variance)}
+    return pd.DataFrame(columns, pd.Index(names, name="model")).sort_values("gap", kind="stable")

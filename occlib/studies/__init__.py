@@ -1,1 +1,0 @@
-"""Analyses that more than one notebook needs, built on the public interface."""

@@ -1,0 +1,1 @@
+"""Notebook 04's report on a user's own file."""

@@ -1,0 +1,230 @@
+"""Everything that the report on a user's file says, worked out from notebook 04's parameters."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from occlib.errors import DataError, InputError, ModelError, OccupancyWarning
+from occlib.files.write import csv_text
+from occlib.fitting.gaps import resolve_gaps
+from occlib.inference.checks.bootstrap import GoodnessOfFit
+from occlib.inference.prediction.effects import effects
+from occlib.inference.prediction.forecast import expected_share
+from occlib.selection.comparison import compare, fit_all
+from occlib.selection.cross_validation import cross_validate
+from occlib.selection.stepwise import Selection, select
+from occlib.surveys.coordinates import usual_pair
+from occlib.workbook.data import data_file
+from occlib.workbook.report import findings
+from occlib.workbook.report.candidates import build, neighbours_for
+from occlib.workbook.report.reading import read_from
+
+STEPS = (
+    "Reading",
+    "Choosing a model",
+    "Testing its fit",
+    "Holding out sites",
+    "Estimating",
+    "The trend",
+    "The forecast",
+)
+TABLES: tuple[str, ...] = (
+    "models",
+    "models_qaicc",
+    "held_out",
+    "warnings",
+    "checks",
+    "fit_by_season",
+    "reach",
+    "estimates",
+)
+TABLES += (
+    "coefficients",
+    "effects",
+    "occupancy",
+    "trend",
+    "turnover",
+    "projection",
+    "forecast",
+    "forecast_share",
+)
+HELD_OUT_MODELS = 3  # the best few, and the simplest beside them
+HELD_OUT_STARTS = 2
+
+
+class Analysis:
+    """`tables` holds the results by file name, and `remarks` each step's warnings or its reason for giving nothing."""
+
+    def __init__(self, parameters: Mapping[str, Any]) -> None:
+        self.given: defaultdict[str, Any] = defaultdict(lambda: None, parameters)
+        self.seed = self.given["seed"] or 0
+        self.tables: dict[str, pd.DataFrame] = {}
+        self.remarks: dict[str, list[str]] = {}
+        self.test: GoodnessOfFit | None = None
+        self.maps: dict[str, tuple[pd.DataFrame, Any, Any]] = {}
+        work = (
+            self._read,
+            self._choose,
+            self._test,
+            self._hold_out,
+            self._estimate,
+            self._trend,
+            self._forecast,
+        )
+        for name, step in zip(STEPS, work, strict=True):
+            if self.given["on_step"]:
+                self.given["on_step"](name)
+            with self._noting(name, optional=step in (self._hold_out, self._forecast)):
+                step()
+
+    @contextmanager
+    def _noting(self, name: str, optional: bool) -> Iterator[None]:
+        remarks = self.remarks.setdefault(name, [])
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", OccupancyWarning)
+            try:
+                yield
+            except InputError as error:
+                if not optional:
+                    raise
+                remarks.append(f"This part is left out. {error}")
+        remarks += dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, OccupancyWarning))
+
+    def save(self, folder: str | Path) -> None:
+        for name, table in self.tables.items():
+            Path(folder, f"{name}.csv").write_text(csv_text(table.reset_index()), encoding="utf-8")
+
+    def _read(self) -> None:
+        self.path = Path(self.given["data"] or data_file("synthetic_wetlands.csv"))
+        self.synthetic = "synthetic" in self.path.name.lower()
+        self.surveys = self.as_read = read_from(self.path, self.given)
+        suggested = "habitat" if self.surveys.suitable is not None else "dynamic"
+        self.kind = self.given["model"] or ("two_species" if self.surveys.n_species == 2 else suggested)
+        self.grid = _read_grid(self.given["new_data"]) if self.given["new_data"] else None
+
+    def _choose(self) -> None:
+        given = self.given
+        if given["candidates"] and given["terms"] is not None:
+            raise ModelError("terms is for a search, and candidates is for your own list. Set one of them.")
+        models = build(
+            self.kind, given["candidates"] or "constant", given["timing"] or "current", given["mixture"]
+        )
+        near = neighbours_for(self.surveys, given["neighbours"], given["reach"], given["neighbour_weight"])
+        models = {name: model.with_neighbours(near) for name, model in models.items()}
+        self.selection: Selection | None = None
+        if given["candidates"]:
+            self.gaps, self.gap_models = given["gaps"], list(models.values())
+            surveys = resolve_gaps(self.surveys, models, self.gaps) if self.gaps else self.surveys
+            self.fits = fit_all(models, surveys, given["n"], given["starts"], self.seed, given["jobs"])
+            self.tables["models"] = compare(self.fits)
+        else:
+            self.gaps = given["gaps"] or "fill"
+            self.fits = self.selection = select(
+                models["constant"],
+                self.surveys,
+                given["terms"],
+                given["n"],
+                self.seed,
+                self.gaps,
+                given["starts"],
+            )
+            self.gap_models, self.tables["models"] = self.selection.gap_models, self.selection.table()
+        self.chosen = self.selection.chosen if self.selection else self.tables["models"].index[0]
+        self.best = self.fits[self.chosen]
+        self.surveys = self.best.surveys
+
+    def _test(self) -> None:
+        if reason := findings.why_no_bootstrap(self.best, self.given["gof_runs"]):
+            self.remarks["Testing its fit"].append(reason)
+        else:
+            self.tested = self.chosen
+            self.test = self.best.goodness_of_fit(self.given["gof_runs"], self.seed, self.given["jobs"])
+            self.tables["fit_by_season"] = self.test.by_season
+        if self.test and self.test.steady and self.test.c_hat > 1:
+            if self.best.n > self.tables["models"]["k"].min() + 2:
+                self.tables["models_qaicc"] = compare(self.fits, self.test.c_hat).rename(
+                    columns={"aicc": "qaicc"}
+                )
+                if not self.selection:  # a search steered by AICc has not explored what QAICc would choose
+                    self.chosen = self.tables["models_qaicc"].index[0]
+            self.best = self.fits[self.chosen].with_c_hat(self.test.c_hat)
+        self.tables["checks"] = self.best.checks()
+        # A search tries many poor models on its way, and their troubles are no concern of the reader's.
+        names = [self.chosen] if self.selection else self.tables["models"].index
+        troubles = [(name, str(warning)) for name in names for warning in self.fits[name].warnings]
+        self.tables["warnings"] = pd.DataFrame(troubles, columns=["model", "warning"]).set_index("model")
+
+    def _hold_out(self) -> None:
+        ranking = self.tables["models"]
+        names = dict.fromkeys([self.chosen, *ranking.index[:HELD_OUT_MODELS], ranking["k"].idxmin()])
+        if len(names) == 1:
+            raise ModelError("Held-out scores compare models, and there is only one.")
+        fits = {name: self.fits[name] for name in names}
+        self.tables["held_out"] = cross_validate(
+            fits, seed=self.seed, starts=HELD_OUT_STARTS, jobs=self.given["jobs"]
+        )
+
+    def _estimate(self) -> None:
+        table = self.best.estimates().rename_axis("parameter")
+        for name in table.index[table["se"].isna()]:
+            limits = self.best.profile_interval(name).iloc[0]
+            table.loc[name, ["lower", "upper"]] = limits[["lower", "upper"]]
+            if limits["upper"] - limits["lower"] > 0.999:  # the data say nothing at all
+                table.loc[name, "estimate"] = np.nan
+        if self.best.k > self.best.design.k:
+            self.tables["reach"] = self.best.profile_interval("reach")
+        self.tables |= {
+            "estimates": table,
+            "coefficients": self.best.summary(),
+            "effects": effects(self.best).set_index("family"),
+            "occupancy": self.best.occupancy(),
+        }
+
+    @property
+    def subjects(self) -> dict[str, str]:
+        """Each species' label in the tables, and its key in the model's `presence`."""
+        if self.surveys.n_species == 1:
+            return {"occupied": "occupied"}
+        return dict(zip(self.surveys.species, "AB", strict=True))
+
+    def _by_subject(self, name: str, table_of: Any) -> None:
+        self.tables[name] = pd.concat(
+            {label: table_of(of) for label, of in self.subjects.items()}, names=["of"]
+        )
+
+    def _trend(self) -> None:
+        self._by_subject("trend", lambda of: self.best.trend(of, self.seed))
+        self.tables["trend"].insert(4, "naive", self.surveys.naive_occupancy().to_numpy().T.ravel())
+        self._by_subject("projection", self.best.project)
+        if self.surveys.n_seasons > 1:
+            self._by_subject("turnover", lambda of: self.best.turnover(of, self.seed))
+
+    def _forecast(self) -> None:
+        ahead = (self.given["ahead"] or 0) * (self.surveys.n_seasons > 1)
+        if ahead:
+            self._by_subject("forecast_share", lambda of: expected_share(self.best, ahead, of))
+        self._by_subject("forecast", lambda of: self.best.forecast(self.grid, ahead, of))
+        places = self.grid
+        if places is None:
+            places = pd.DataFrame({name: v for name, v in self.surveys.covariates.items() if v.ndim == 1})
+        if pair := usual_pair(places.select_dtypes("number").columns):
+            for label in self.subjects:
+                table = self.tables["forecast"].loc[label]
+                surveyed = table[table.index.get_level_values("season").isin(self.surveys.seasons)]
+                self.maps[label] = (surveyed, places[pair[0]], places[pair[1]])
+
+
+def _read_grid(path: str) -> pd.DataFrame:
+    try:
+        return pd.read_csv(path)
+    except (OSError, ValueError) as error:
+        reason = error.strerror if isinstance(error, OSError) else error
+        raise DataError(
+            f"{Path(path).name}: {reason}. Give new_data a CSV file, with a row a site."
+        ) from None

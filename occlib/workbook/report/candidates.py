@@ -1,0 +1,132 @@
+"""Candidate models written as short text, such as "psi ~ pasture; p ~ season; gamma11 = gamma01"."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from occlib.arrays import Array
+from occlib.engine.neighbours import Neighbours
+from occlib.errors import ModelError, listing
+from occlib.fitting.formulas import as_term
+from occlib.models.dynamic import Dynamic
+from occlib.models.habitat import Habitat
+from occlib.models.mixture import Mixture
+from occlib.models.model import Model
+from occlib.models.two_species import TwoSpecies
+from occlib.models.two_species_habitat import TwoSpeciesHabitat
+from occlib.surveys import Surveys
+from occlib.surveys.container import visits_made
+from occlib.surveys.coordinates import coordinate_names
+
+MODELS = {
+    "dynamic": Dynamic,
+    "habitat": Habitat,
+    "two_species": TwoSpecies,
+    "two_species_habitat": TwoSpeciesHabitat,
+}
+
+
+def model_class(name: str) -> Any:
+    for known, kind in MODELS.items():
+        if str(name).lower().replace("-", "_") in (known, known.replace("_", "")):
+            return kind
+    raise ModelError(f"model is {name!r}. Choose from {listing(MODELS)}.")
+
+
+def _split(text: str, separator: str) -> list[str]:
+    """Split, except inside back quotes."""
+    parts = [""]
+    for index, piece in enumerate(text.split("`")):
+        first, *rest = [f"`{piece}`"] if index % 2 else piece.split(separator)
+        parts[-1] += first
+        parts += rest
+    return [part.strip() for part in parts if part.strip()]
+
+
+def _arguments(text: str) -> dict[str, Any]:
+    arguments: dict[str, Any] = {}
+    for clause in _split(text, ";"):
+        left, _, right = (part.strip() for part in clause.partition("~" if "~" in clause else "="))
+        if "~" in clause:
+            if arguments.setdefault(left.rstrip("= "), "~" + right) != "~" + right:
+                raise ModelError(
+                    f"The candidate {text!r} has two formulas for {left}. Separate candidates with '|'."
+                )
+        elif right.replace(".", "", 1).isdecimal():
+            arguments.setdefault("fixed", {})[left] = float(right)
+        elif right:
+            arguments.setdefault("equal", []).append(clause)
+        elif clause != "constant":
+            raise ModelError(
+                f"Cannot read {clause!r}. Write 'psi ~ area', 'gamma11 = gamma01', 'psi = 1' or 'constant'."
+            )
+    return arguments
+
+
+def build(model: str, candidates: Any, timing: str = "current", mixture: Any = None) -> dict[str, Model]:
+    """`candidates` is text with "|" between models, or a list or dict of texts or of keyword arguments.
+
+    `mixture` names the families that differ between two hidden kinds of site. So may a candidate, as "mixture ~ p".
+    """
+    kind = model_class(model)
+    if isinstance(candidates, str):
+        candidates = _split(candidates, "|")
+    if not isinstance(candidates, Mapping):
+        candidates = {
+            c if isinstance(c, str) else "; ".join(f"{k} {v}" for k, v in c.items()) or "constant": c
+            for c in candidates
+        }
+    defaults = {"timing": timing} if issubclass(kind, TwoSpecies) else {}
+    allowed, models = [*kind().families, "equal", "fixed", *defaults, "mixture"], {}
+    for name, candidate in candidates.items():
+        arguments = _arguments(candidate) if isinstance(candidate, str) else dict(candidate)
+        if unknown := arguments.keys() - allowed:
+            raise ModelError(
+                f"The candidate {name!r} names {listing(unknown)}. This model takes {listing(allowed, 12)}."
+            )
+        on = arguments.pop("mixture", mixture)
+        models[name] = kind(**defaults | arguments)
+        if on:
+            models[name] = Mixture(models[name], re.findall(r"\w+", on) if isinstance(on, str) else on)
+    return models
+
+
+def neighbours_for(surveys: Surveys, coordinates: Any, reach: Any, weight: Any) -> Neighbours | None:
+    """`coordinates` is True for those with the usual names, or two names."""
+    if not coordinates:
+        if reach is not None or weight is not None:
+            raise ModelError("reach and neighbour_weight are for neighbours. Set neighbours to True as well.")
+        return None
+    if not (names := coordinate_names(surveys, None if coordinates is True else coordinates)):
+        raise ModelError(
+            "No columns are named as coordinates. Set neighbours to their names, as in ['E', 'N']."
+        )
+    return Neighbours(*names, reach, weight)
+
+
+def _is_plain_covariate(name: str, values: Array) -> bool:
+    """One value a site and no gaps: numbers that vary, or a few labels that are not numbers."""
+    if values.ndim > 1 or "`" in name or pd.isna(values).any() or len(set(values)) == 1:
+        return False
+    return values.dtype != object or (
+        len(set(values)) <= 6 and not any(v.replace(".", "").isdecimal() for v in values)
+    )
+
+
+def first_look(surveys: Surveys, most: int = 3) -> list[str]:
+    """A constant model, detection by season or effort, and the first few complete site covariates, one at a time."""
+    usable = [name for name, values in surveys.covariates.items() if _is_plain_covariate(name, values)]
+    texts = ["constant", *["p ~ season"] * (1 < surveys.n_seasons <= 10)]
+    effort = surveys.covariates.get("effort")
+    if effort is not None and effort.dtype != object and effort.ndim == 3:
+        where_visited = effort[visits_made(surveys)]
+        texts += ["p ~ effort"] * bool(where_visited.size and np.ptp(where_visited) > 0)
+    for name in usable[:most]:
+        term = as_term(name)
+        texts.append(f"psi ~ {term}")
+        if surveys.n_seasons > 1:
+            texts.append(f"psi ~ {term}; gamma ~ {term}; epsilon ~ {term}")
+    return texts

@@ -1,0 +1,142 @@
+"""A methods paragraph, and the code that refits the chosen model, both from what an analysis really did."""
+
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from occlib import __version__
+from occlib.inference.posterior.draws import wants_posterior
+from occlib.models.fit import Fit
+from occlib.models.mixture import Mixture
+from occlib.selection.stepwise import TOLL
+from occlib.workbook.report.analysis import Analysis
+from occlib.workbook.report.reading import FOR_RECORDS, FOR_SURVEYS
+
+REFERENCES = {
+    "MacKenzie et al. 2002": "Estimating site occupancy rates when detection probabilities are less than one. "
+    "Ecology 83: 2248–2255.",
+    "MacKenzie et al. 2003": "Estimating site occupancy, colonization, and local extinction when a species is "
+    "detected imperfectly. Ecology 84: 2200–2207.",
+    "MacKenzie et al. 2006": "Occupancy estimation and modeling. Academic Press.",
+    "Richmond et al. 2010": "Two-species occupancy models: a new parameterization applied to co-occurrence of "
+    "secretive rails. Ecological Applications 20: 2036–2046.",
+    "MacKenzie and Bailey 2004": "Assessing the fit of site-occupancy models. "
+    "Journal of Agricultural, Biological, and Environmental Statistics 9: 300–318.",
+    "Pledger 2000": "Unified maximum likelihood estimates for closed capture–recapture models using mixtures. "
+    "Biometrics 56: 434–442.",
+    "Burnham and Anderson 2002": "Model selection and multimodel inference, 2nd edition. Springer.",
+}
+
+
+def _count(number: float, noun: str) -> str:
+    return f"{number:,g} {noun}{'' if number == 1 else 's'}"
+
+
+def _model(study: Analysis) -> str:
+    span = "multi-season" if study.surveys.n_seasons > 1 else "single-season"
+    if study.surveys.n_species == 2:
+        a, b = study.surveys.species
+        habitat = ", in habitat that changes (MacKenzie et al. 2006)" * bool(study.best.model.suitability)
+        return f"{span} two-species occupancy models, with {b} conditional on {a} (Richmond et al. 2010){habitat}"
+    if study.best.model.suitability:
+        return f"{span} models of habitat suitability and occupancy (MacKenzie et al. 2006)"
+    return f"{span} occupancy models (MacKenzie et al. {2003 if study.surveys.n_seasons > 1 else 2002})"
+
+
+def _extensions(fit: Fit) -> list[str]:
+    sentences = []
+    if isinstance(fit.model, Mixture):
+        sentences.append(f"Two hidden kinds of site differed in {', '.join(fit.model.on)} (Pledger 2000).")
+    if fit.design.landscape and (near := fit.model.neighbours):
+        sentences.append(
+            "The pressure from neighbours was the sum, over all other sites, of their probability of being occupied "
+            f"given the data so far{f', times {near.weight}' * bool(near.weight)}, times exp(−distance / reach), "
+            f"with the reach {'set' if near.reach else 'estimated'} at {fit.design.reach:.4g}. "
+            "We refitted until it settled, which approximates the joint likelihood."
+        )
+    return sentences
+
+
+def paragraph(study: Analysis) -> str:
+    surveys, best, tables = study.surveys, study.best, study.tables
+    sites = surveys.counts[best.design.recorded].sum()
+    tools = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "formulaic"))
+    how = (
+        "chosen by adding and dropping terms for one parameter family at a time, detection first"
+        if study.selection
+        else "set beforehand"
+    )
+    toll = [f"A term was kept only if it lowered AICc by {TOLL} or more."] * bool(study.selection)
+    sentences = [
+        f"We analysed {_count(sites, 'site')} over {_count(surveys.n_seasons, 'season')}, with up to "
+        f"{_count(surveys.n_visits, 'visit')} a season.",
+        *surveys.notes[len(study.as_read.notes) :],
+        f"We fitted {_model(study)} by maximum likelihood, with logit links, "
+        f"in occlib {__version__} ({tools}).",
+        *_extensions(best),
+        f"We ranked {_count(len(study.fits), 'model')}, {how}, by AICc with n = {best.n:g} "
+        "(Burnham and Anderson 2002).",
+        *toll,
+    ]
+    if test := study.test:
+        sentences.append(
+            f"We tested the fit by parametric bootstrap (MacKenzie and Bailey 2004; {test.runs} runs, "
+            f"p = {test.p_value:.3f}, ĉ = {test.c_hat:.3g})."
+        )
+    if best.c_hat > 1:
+        sentences.append(
+            "We multiplied variances by ĉ"
+            + ", and ranked the models again by QAICc" * ("models_qaicc" in tables and not study.selection)
+            + "."
+        )
+    sentences.append(f"The chosen model ({study.chosen}) has {_count(best.k, 'coefficient')}.")
+    if made := tables["checks"]["p_value"].dropna().index.tolist():
+        sentences.append(f"We checked it with score tests on one-step-ahead residuals ({', '.join(made)}).")
+    if "held_out" in tables:
+        sentences.append(
+            f"We compared {len(tables['held_out'])} of the models by five-fold cross-validation over sites."
+        )
+    source = (
+        "their posterior, with flat priors on probabilities and weak ones on slopes"
+        if wants_posterior(best)
+        else "their normal approximation"
+    )
+    sentences.append(
+        "Occupancy by season is the share of the surveyed sites, given all the data. Its intervals come from "
+        f"1,000 simulated pasts, with coefficients drawn from {source}."
+    )
+    return " ".join(sentences)
+
+
+def references(text: str) -> list[tuple[str, str]]:
+    return [(f"{key}.", rest) for key, rest in sorted(REFERENCES.items()) if key in text]
+
+
+def _without_folders(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_without_folders(one) for one in value]
+    return Path(value).name if isinstance(value, str | Path) and Path(value).is_absolute() else value
+
+
+def refitting_code(study: Analysis) -> str:
+    """To be run in the folder that holds the files."""
+    given = study.given
+    options = [
+        f"{name}={_without_folders(given[name])!r}"
+        for name in sorted(FOR_SURVEYS | FOR_RECORDS)
+        if given[name] is not None
+    ]
+    reader = "read_records" if given["effort"] is not None else "read_surveys"
+    lines = [
+        "import occlib as oc",
+        "",
+        f"surveys = oc.{reader}({', '.join([repr(study.path.name), *options])})",
+    ]
+    if study.surveys.notes != study.as_read.notes:
+        needing = ", ".join(model.as_code() for model in study.gap_models)
+        lines.append(f"surveys = oc.resolve_gaps(surveys, [{needing}], {study.gaps!r})")
+    settings = "".join(f", {name}={given[name]!r}" for name in ("n", "starts", "seed") if given[name])
+    widened = f".with_c_hat({study.best.c_hat:.4f})" if study.best.c_hat > 1 else ""
+    return "\n".join(
+        [*lines, f"model = {study.best.model.as_code()}", f"fit = model.fit(surveys{settings}){widened}"]
+    )

@@ -1,0 +1,1 @@
+"""Each source's analysis, with its own figures."""

@@ -1,0 +1,1 @@
+"""Exercise 17: habitat suitability and occupancy."""

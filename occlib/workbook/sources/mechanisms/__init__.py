@@ -1,0 +1,1 @@
+"""The three sources' mechanisms together, in one synthetic landscape."""

@@ -1,0 +1,197 @@
+"""Pictures of Gambusia (species A) and the red-finned blue-eye (B), after Nicol et al. (2015)."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from occlib.arrays import Array
+from occlib.models.model import Values
+from occlib.models.two_species import TwoSpecies
+from occlib.plots.figures import (
+    BLUE,
+    GREY,
+    INK,
+    SPECIES,
+    Picture,
+    canvas,
+    described,
+    draw_intervals,
+    figure,
+    label_some,
+)
+from occlib.surveys import Surveys
+from occlib.workbook.sources.nicol import analysis as nicol
+
+FISH = {"A": ("Gambusia", "--", "s"), "B": ("blue-eye", "-", "o")}  # name, line and marker
+
+
+def survival(alone: float, invaded: float, seasons: int = 20, ax: Axes | None = None) -> Picture:
+    """The share of blue-eye populations left after each season, at two rates of extinction."""
+    picture, axes = canvas(ax, 3.2)
+    steps = np.arange(seasons + 1)
+    axes.plot(steps, (1 - alone) ** steps, "o-", color=SPECIES["B"], ms=4, label="springs without Gambusia")
+    axes.plot(steps, (1 - invaded) ** steps, "s--", color=SPECIES["A"], ms=4, label="springs with Gambusia")
+    axes.set(xlabel="Seasons", ylabel="Share that still hold blue-eyes", ylim=(0, 1.03), xticks=steps[::5])
+    axes.set_title("What Gambusia does to the blue-eye, by the paper's estimates")
+    axes.legend(loc="upper right")
+    return described(
+        picture,
+        f"Two falling curves. After {seasons} seasons, {(1 - alone) ** seasons:.0%} of blue-eye populations are left "
+        f"without Gambusia, and {(1 - invaded) ** seasons:.0%} with it.",
+    )
+
+
+def reserve_map(springs: pd.DataFrame, ax: Axes | None = None) -> Picture:
+    picture, axes = canvas(ax, 4.2, True)
+    size = 25 + 40 * (springs["area"] - springs["area"].min())
+    dots = axes.scatter(
+        springs["x"] / 1000, springs["y"] / 1000, size, springs["elevation"], cmap="cividis", ec=INK, lw=0.4
+    )
+    for name, group in springs.groupby(springs.index.str.split().str[0]):
+        axes.text(group["x"].max() / 1000 + 0.15, group["y"].mean() / 1000, name, size=9)
+    axes.set(
+        xlabel="East (km)",
+        ylabel="North (km)",
+        title="Figure 1. Springs, sized by area",
+        xlim=(-1.5, 4.5),
+        aspect="equal",
+    )
+    picture.colorbar(dots, ax=axes, label="Elevation (m)")
+    return described(
+        picture, f"A map of {len(springs)} springs in five groups. The northern ones lie higher."
+    )
+
+
+def persistence_loss(loss: pd.DataFrame, ax: Axes | None = None) -> Picture:
+    """`loss` has a row a spring, with `estimate` and `se` as probabilities."""
+    picture, axes = canvas(ax, 3.6, True)
+    points = 100 * loss
+    axes.bar(points.index, points["estimate"], yerr=points["se"], color=BLUE, error_kw={"lw": 0.8})
+    axes.set(ylabel="Percentage points, ± 1 SE", xlim=(-1, len(loss)))
+    axes.set_title("Figure 2. What Gambusia costs the blue-eye's persistence in one season")
+    axes.tick_params("x", rotation=90, labelsize=8)
+    low, high = points["estimate"].agg(["min", "max"])
+    return described(
+        picture, f"A bar for each spring. Persistence falls by {low:.0f} to {high:.0f} percentage points."
+    )
+
+
+def long_run_absence(absent: pd.DataFrame, surveys: Surveys, ax: Axes | None = None) -> Picture:
+    picture, axes = canvas(ax, 4, True)
+    places = np.arange(len(absent))
+    for number, (fish, (name, _, marker)) in enumerate(FISH.items()):
+        latest = pd.DataFrame(surveys.seen()[..., number]).ffill(axis=1).iloc[:, -1]
+        axes.bar(places + 0.2 - 0.4 * number, absent[fish], 0.4, color=SPECIES[fish], label=name)
+        marks = latest.where(latest == 1) * (1.11 - 0.06 * number)
+        axes.plot(marks, marker, color=SPECIES[fish], ms=4, label=f"{name} at last visit")
+    axes.set_xticks(places, absent.index, rotation=90, size=8)
+    axes.set(ylabel="Long-run probability of absence", xlim=(-1, len(absent)), yticks=np.linspace(0, 1, 6))
+    axes.set_title("Figure 3. Where each fish lasts")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    worse = (absent["B"] > absent["A"]).sum()
+    return described(
+        picture,
+        f"Two bars a spring. The blue-eye is absent more often than Gambusia at {worse} of {len(absent)}.",
+    )
+
+
+def exact_and_simulated(pairs: Mapping[str, pd.DataFrame]) -> Picture:
+    picture, row = figure(1, len(pairs), 3.8, synthetic=True)
+    for axes, (title, table) in zip(row, pairs.items(), strict=True):
+        axes.axline((1, 1), slope=1, color=GREY, lw=1)
+        axes.plot(table["exact"], table["simulated"], "o", color=BLUE, mfc="white")
+        axes.set(xlabel="Exact probability", ylabel="Simulated, a point a spring", title=title)
+    gaps = "; ".join(
+        f"{title}, {(t['exact'] - t['simulated']).abs().max():.2f}" for title, t in pairs.items()
+    )
+    return described(
+        picture, f"Simulated against exact probabilities, along a diagonal. Largest gaps: {gaps}."
+    )
+
+
+def one_spring(coefficients: pd.DataFrame, area: float, elevation: float, years: int) -> Picture:
+    """For sliders: a spring's transition matrix, beside its future if it starts with both fish."""
+    model, values = TwoSpecies(), nicol.values_from(coefficients, area, elevation)
+    margins = {"left": 0.1, "right": 0.98, "bottom": 0.15, "wspace": 0.25, "width_ratios": (4, 5)}
+    picture, (left, right) = figure(1, 2, margins=margins)
+    step = model.transition_matrix(values)[0]
+    left.pcolormesh(np.arange(5) - 0.5, np.arange(5) - 0.5, step, cmap="Greys", vmin=0, vmax=2.5)
+    for (i, j), chance in np.ndenumerate(step):
+        left.text(j, i, f"{chance:.3f}", ha="center", va="center")
+    label_some(left.xaxis, model.states)
+    label_some(left.yaxis, model.states)
+    left.set(
+        xlabel="Next season",
+        ylabel="This season",
+        title="One step (A Gambusia, B blue-eye)",
+        ylim=(3.5, -0.5),
+    )
+    _future(right, model, values, step, round(years * nicol.SEASONS_A_YEAR))
+    return described(
+        picture, "A table of one season's moves, beside curves of the chance that each fish is still there."
+    )
+
+
+def _future(axes: Axes, model: TwoSpecies, values: Values, step: Array, seasons: int) -> None:
+    shares, forever = [np.eye(4)[3]], model.stationary(values).to_numpy()[0]
+    for _ in range(seasons):
+        shares.append(shares[-1] @ step)
+    years = np.arange(seasons + 1) / nicol.SEASONS_A_YEAR
+    for fish, (name, line, _) in FISH.items():
+        there = model.membership(fish).astype(float)
+        axes.plot(
+            years,
+            shares @ there,
+            line,
+            color=SPECIES[fish],
+            label=f"{name}: {forever @ there:.2f} in the long run",
+        )
+    axes.set(xlabel="Years", ylabel="Probability present", xlim=(0, 100), ylim=(0, 1.25))
+    axes.set_title("A spring that starts with both")
+    axes.locator_params(nbins=4, steps=[2.5, 5, 10])
+    axes.legend(loc="upper right")
+
+
+def rank_ranges(ranks: Mapping[str, pd.DataFrame], gains: pd.DataFrame) -> Picture:
+    """For each action, up to ten springs that gain more than 0.01. `ranks` has a row a draw."""
+    picture, row = figure(1, len(ranks), 4, synthetic=True)
+    for axes, (action, drawn) in zip(row, ranks.items(), strict=True):
+        spread = drawn.quantile([0.5, 0.05, 0.95]).T.set_axis(["estimate", "lower", "upper"], axis=1)
+        leaders = gains[action].nlargest(10)
+        draw_intervals(axes, spread.loc[leaders.index[leaders > 0.01]])
+        axes.set(xlabel="Rank: median and 90% range", xlim=(0, len(gains)), title=action)
+    return described(
+        picture, f"For each of {', '.join(ranks)}: the best springs, with a bar for the range of their rank."
+    )
+
+
+def barrier_gains(
+    elevation: pd.Series, plain: pd.Series, fenced: pd.Series, ax: Axes | None = None
+) -> Picture:
+    picture, axes = canvas(ax, synthetic=True, margins={"left": 0.08, "right": 0.98, "bottom": 0.16})
+    axes.vlines(elevation, plain, fenced, color=GREY, lw=1)
+    axes.plot(elevation, plain, "o", color=INK, mfc="white", ms=5, label="removal and release")
+    axes.plot(elevation, fenced, "^", color=BLUE, ms=5, label="with the barrier too")
+    axes.set(xlabel="Elevation (m)", ylabel="Gain in persistence", ylim=(-0.03, 1.15), yticks=(0, 0.5, 1))
+    axes.set_title("Best three: " + ", ".join(fenced.nlargest(3).index))
+    axes.legend(loc="upper left", ncols=2)
+    added = (fenced - plain).mean()
+    return described(
+        picture, f"Each spring's gain against its elevation. A barrier adds {added:.2f} on average."
+    )
+
+
+def extinction_risk(risk: pd.DataFrame, ax: Axes | None = None) -> Picture:
+    """`risk` has a row for each time, in years, and a column for each plan."""
+    picture, axes = canvas(ax, 3.8, True)
+    for plan in risk:
+        axes.plot(risk[plan], label=plan)
+    axes.set(xlabel="Years from now", ylabel="Probability of global extinction", ylim=(-0.02, 1))
+    axes.set_title("The blue-eye's risk under each plan")
+    axes.legend(loc="upper left")
+    ends = "; ".join(f"{plan}, {value:.2f}" for plan, value in risk.iloc[-1].items())
+    return described(
+        picture, f"Rising curves of the risk that no spring holds blue-eyes. At the end: {ends}."
+    )

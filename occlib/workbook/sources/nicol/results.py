@@ -1,0 +1,65 @@
+"""What Nicol et al. (2015) work out from their final model: Table 3, Figure 3 and Appendix B."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import logit
+
+from occlib.arrays import Seed
+from occlib.engine.forward_backward import sample
+from occlib.models.fit import Fit
+from occlib.workbook.sources.nicol.analysis import REFERENCE_ELEVATION, SEASONS_A_YEAR
+
+
+def absence(fit: Fit) -> pd.DataFrame:
+    """Each fish's long-run probability of absence, a row a spring."""
+    long_run = fit.model.stationary(fit.values()).set_axis(fit.surveys.sites)
+    return pd.DataFrame({"A": long_run["neither"] + long_run["B"], "B": long_run["neither"] + long_run["A"]})
+
+
+def slopes(fit: Fit, truth: pd.DataFrame) -> pd.DataFrame:
+    """The final model's four slopes, beside those of `truth`, which is laid out as Table A5."""
+    places = {
+        "gamma: area": ("gammaAB", "area"),
+        "gammaA: elevation": ("gammaAB", "elevation"),
+        "gammaB: elevation": ("gammaBA", "elevation"),
+        "epsilon: area": ("epsilonAB", "area"),
+    }
+    return fit.summary().loc[list(places)].assign(truth=[truth.loc[place] for place in places.values()])
+
+
+def term_shares(coefficients: pd.DataFrame, mean_area: float, mean_height: float) -> pd.DataFrame:
+    """Each term's share of the logit's absolute size, in per cent, given the mean size of each covariate."""
+    terms = coefficients.abs() * [1, mean_area, mean_height]
+    return 100 * terms.div(terms.sum(axis=1), axis=0)
+
+
+def table_3(fit: Fit) -> pd.DataFrame:
+    """`term_shares` for a fit of the paper's final model."""
+    rates = fit.model.families["gamma"] + fit.model.families["epsilon"]
+    values = fit.values({"area": [0, 1, 0], "elevation": REFERENCE_ELEVATION + np.array([0, 0, 1])})
+    base, larger, higher = logit([np.broadcast_to(values[name], 3) for name in rates]).T
+    coefficients = pd.DataFrame({"intercept": base, "area": larger - base, "elevation": higher - base}, rates)
+    area, elevation = (fit.surveys.covariates[name] for name in ("area", "elevation"))
+    return term_shares(coefficients, np.abs(area).mean(), np.abs(elevation - REFERENCE_ELEVATION).mean())
+
+
+def appendix_b(fit: Fit, years: int = 50, runs: int = 1000, seed: Seed = 0) -> dict[str, pd.DataFrame]:
+    """The paper's two simulations, each beside its exact answer, with a row a spring."""
+    model, values, sites = fit.model, fit.values(), fit.surveys.n_sites
+    steps, rng = round(years * SEASONS_A_YEAR), np.random.default_rng(seed)
+    matrices, has_blue_eye = (
+        model.transition_matrix(values).transpose(1, 2, 0)[:, :, None],
+        model.membership("B"),
+    )
+    start = has_blue_eye[:, None] / 2  # half the runs start with Gambusia too
+    paths = sample(start, matrices.repeat(runs, axis=-1), steps + 1, sites * runs, rng)
+    lost = (~has_blue_eye[paths]).any(axis=0).reshape(sites, runs).mean(axis=1)
+    settled = sample(np.full((4, 1), 0.25), matrices, 2 * runs, sites, rng)[runs:]
+    return {
+        f"Blue-eye lost within {years} years": pd.DataFrame(
+            {"exact": model.loss_probability(values, steps, "B").mean(axis=1), "simulated": lost}
+        ),
+        "Blue-eye absent in the long run": pd.DataFrame(
+            {"exact": absence(fit)["B"], "simulated": (~has_blue_eye[settled]).mean(axis=0)}
+        ),
+    }

@@ -1,0 +1,1 @@
+"""Skelly and Meir (1997): rule-based models of pond amphibians."""

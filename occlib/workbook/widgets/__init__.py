@@ -1,0 +1,1 @@
+"""Sliders, and the pictures that they redraw."""
