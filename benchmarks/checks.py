@@ -10,7 +10,7 @@ import pandas as pd
 import occlib as oc
 from benchmarks import trials
 from benchmarks.common import report
-from occlib.models.fit import estimate
+from occlib.models.estimation import estimate
 from occlib.repeat import replicate
 
 RUNS = 1000

@@ -9,8 +9,8 @@ from scipy.special import expit
 
 import occlib as oc
 from benchmarks.common import ROOT, report, seconds
-from occlib.models.fit import estimate
-from occlib.models.model import Values
+from occlib.engine.declaration import Values
+from occlib.models.estimation import estimate
 from occlib.repeat import replicate
 
 RUNS = 500

@@ -7,7 +7,7 @@ from scipy.special import expit
 
 import occlib as oc
 from benchmarks.common import MODEL, report, study
-from occlib.models.fit import estimate
+from occlib.models.estimation import estimate
 from occlib.repeat import replicate
 
 

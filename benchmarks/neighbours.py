@@ -7,7 +7,7 @@ from scipy.special import expit
 
 import occlib as oc
 from benchmarks.common import afresh, peak_mb, report, seconds
-from occlib.models.fit import estimate
+from occlib.models.estimation import estimate
 from occlib.repeat import replicate
 
 CHECKS = ["detection", "memory", "season", "space"]

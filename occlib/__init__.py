@@ -1,7 +1,6 @@
 """Why species appear at and vanish from sites: the library under the workbook.
 
-Data flows one way: `files` -> `surveys` -> `models` -> `fitting` -> `inference` -> `plots` -> `workbook`
--> `publishing`.
+Each folder stands only on those below it. docs/contributing.md lists them, and the few files to read first.
 """
 
 from typing import TYPE_CHECKING
@@ -46,11 +45,10 @@ from occlib.selection.comparison import average, compare, fit_all
 from occlib.selection.cross_validation import cross_validate
 from occlib.selection.stepwise import select
 from occlib.surveys import Surveys
+from occlib.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from occlib.workbook.widgets.sliders import Panel
-
-__version__ = "0.2.0"
 
 forward_old_names()
 

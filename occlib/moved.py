@@ -7,19 +7,22 @@ from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 from typing import Any
 
+from occlib.files.read import from_long
+from occlib.surveys import Surveys
+
 # A released module -> where its names are now.
 MOVED: dict[str, list[str]] = {
     "files.accounts": ["files.cross_checks"],
     "fitting.climbing": ["fitting.bfgs"],
-    "fitting.fit": ["models.fit"],
+    "fitting.fit": ["models.fit", "models.estimation", "fitting.maximum"],
     "fitting.frequencies": ["inference.checks.frequencies"],
     "fitting.goodness": ["inference.checks.bootstrap"],
     "fitting.pressure": ["fitting.coupling"],
     "fitting.profile": ["inference.profiles"],
     "fitting.selection": ["selection.comparison", "fitting.gaps"],
-    "fitting.settling": ["fitting.fixed_point"],
+    "fitting.settling": ["fitting.fixed_point", "models.coupled_fit"],
     "fitting.summaries": ["fitting.column_summaries"],
-    "fitting.together": ["fitting.batch"],
+    "fitting.together": ["fitting.batch", "models.estimation"],
     "inference.checks": ["inference.checks.assumptions"],
     "inference.course": ["inference.prediction.dynamics"],
     "inference.departures": ["inference.checks.score_terms"],
@@ -43,9 +46,10 @@ MOVED: dict[str, list[str]] = {
     "inference.trend": ["inference.prediction.trend"],
     "inference.validation": ["selection.cross_validation"],
     "models.constraints": ["engine.constraints"],
-    "models.engine": ["engine.forward_backward"],
+    "models.engine": ["engine.forward_backward", "engine.simulation"],
     "models.evidence": ["engine.evidence"],
     "models.long_run": ["engine.long_run"],
+    "models.model": ["engine.declaration", "engine.process"],
     "models.neighbours": ["engine.neighbours"],
     "models.tables": ["engine.tables"],
     "plots.fields": ["workbook.sources.exercise17.figures"],
@@ -136,6 +140,7 @@ class Forwarder(MetaPathFinder, Loader):
 
 
 def forward_old_names() -> None:
+    Surveys.from_long = classmethod(from_long)
     sys.meta_path.insert(0, Forwarder())
     for name, module in list(sys.modules.items()):  # those that were loaded before the forwarder
         if name.partition(".")[0] == "occlib" and (

@@ -7,9 +7,8 @@ from scipy.optimize import minimize, rosen, rosen_der
 import occlib as oc
 from occlib.engine.evidence import Records
 from occlib.fitting import bfgs, likelihood, search
-from occlib.fitting.batch import estimate_each
 from occlib.fitting.design import Design
-from occlib.models.fit import estimate
+from occlib.models.estimation import estimate, estimate_each
 from occlib.repeat import replicate_in_batches
 from tests.support import DYNAMIC, study
 

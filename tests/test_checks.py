@@ -10,7 +10,7 @@ import occlib as oc
 from benchmarks import trials
 from occlib.inference.checks import one_step
 from occlib.inference.checks.stopping_rules import stopping_rule
-from occlib.models.fit import estimate
+from occlib.models.estimation import estimate
 from occlib.plots.checks import residual_picture
 from tests.support import DYNAMIC, Swap, field_data, study, with_gaps
 

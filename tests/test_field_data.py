@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import occlib as oc
-from occlib.models.fit import estimate
+from occlib.models.estimation import estimate
 from tests.support import assert_same, field_data
 
 OWLS = [("surveys.csv", {}), ("wide.csv", {}), ("nso.pao", {}), ("nso.inp", {"seasons": 5})]

@@ -5,7 +5,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 import occlib as oc
-from occlib.models.fit import estimate
+from occlib.models.estimation import estimate
 from tests.support import DYNAMIC, seen_once, study, with_gaps
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import occlib as oc
 from occlib.fitting.formulas import Formula
 from occlib.inference.prediction.effects import effects
-from occlib.models.fit import estimate
+from occlib.models.estimation import estimate
 from tests.support import study
 
 SUMMARIES = [

@@ -1,105 +1,106 @@
-"""Imports point one way, and what the last release offered is still where it was."""
+"""Each folder stands only on those below it, and no import comes round in a circle, wherever it is written."""
 
 import ast
-import importlib
+from graphlib import CycleError, TopologicalSorter
 
 import pytest
 
 from tests.support import ROOT
 
-# `files` makes `Surveys`, so it stands on `surveys` although the data flow the other way.
-LAYERS = [
-    {"arrays", "errors", "moved", "repeat", "signatures"},
+FLOORS = [
+    {"arrays", "errors", "labels", "repeat", "signatures", "version"},
     {"surveys"},
-    {"files"},
-    {"models"},
+    {"engine", "files"},
     {"fitting"},
     {"inference"},
-    {"rules", "studies"},
-    {"plots"},
+    {"models"},
+    {"selection", "rules"},
+    {"plots", "planning", "datasets"},
     {"workbook"},
+    {"moved", ""},  # the package's front page
     {"publishing"},
 ]
-RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
-# Only a method of these classes may call to the right, by an import of its own.
-DOORS = {"Surveys": "files", "Model": "fitting", "Fit": "inference", "Estimates": "inference"}
+FLOOR = {name: number for number, names in enumerate(FLOORS) for name in names}
 NEEDS = {"matplotlib": "plots", "ipywidgets": "workbook", "nbformat": "publishing", "papermill": "publishing"}
-MODULES = sorted(path for path in ROOT.glob("occlib/**/*.py") if path != ROOT / "occlib/__init__.py")
+SOURCES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path.read_text("utf-8")
+    for path in ROOT.glob("occlib/**/*.py")
+}
 
 
-def imports(node, owner=None):
-    """Each module imported when the code runs, and the class in which that happens."""
-    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
-        return
-    if isinstance(node, ast.Import):
-        yield from ((alias.name, owner) for alias in node.names)
-    elif isinstance(node, ast.ImportFrom):
-        assert not node.level
-        yield from ((f"{node.module}.{alias.name}", owner) for alias in node.names)
-    for child in ast.iter_child_nodes(node):
-        yield from imports(child, node.name if isinstance(node, ast.ClassDef) else owner)
+def imports(source):
+    """Every module that is imported: at the top, inside a function, or only for typing."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level
+            named = (f"{node.module}.{alias.name}" for alias in node.names)
+            yield from (name if name in SOURCES else node.module for name in named)
 
 
-def wrong_way(source, layer):
-    found = []
-    for name, owner in imports(ast.parse(source)):
-        package, _, rest = name.partition(".")
-        target = rest.split(".")[0] if package == "occlib" else NEEDS.get(package)
-        # The package's front page offers everything up to `rules`.
-        if (
-            target is not None
-            and RANK.get(target, RANK["rules"]) > RANK[layer]
-            and DOORS.get(owner) != target
-        ):
-            found.append(name)
-    return found
+def folder(module):
+    package, _, rest = module.partition(".")
+    return rest.partition(".")[0] if package == "occlib" else NEEDS.get(package)
 
 
-def test_imports_point_one_way():
-    layer_of = {path: path.relative_to(ROOT / "occlib").parts[0].removesuffix(".py") for path in MODULES}
-    found = {path.name: wrong_way(path.read_text("utf-8"), layer) for path, layer in layer_of.items()}
-    assert {name: wrong for name, wrong in found.items() if wrong} == {}
+def upward(module, source):
+    return [name for name in imports(source) if FLOOR.get(folder(name), -1) > FLOOR[folder(module)]]
+
+
+def require_no_circle(sources, unit=str):
+    graph = {}
+    for module, source in sources.items():
+        below = {unit(name) for name in imports(source) if name in sources}
+        graph.setdefault(unit(module), set()).update(below - {unit(module)})
+    TopologicalSorter(graph).prepare()
+
+
+def test_no_import_goes_up_a_floor():
+    assert {module: found for module, source in SOURCES.items() if (found := upward(module, source))} == {}
+
+
+@pytest.mark.parametrize("depth", [2, 3, 9], ids=["folders", "subfolders", "files"])
+def test_there_is_no_circle(depth):
+    require_no_circle(SOURCES, lambda module: ".".join(module.split(".")[:depth]))
+
+
+def test_the_library_uses_no_forwarded_path():
+    assert {name for s in SOURCES.values() for name in imports(s) if name.startswith("occlib")} <= set(
+        SOURCES
+    )
+
+
+def test_the_neighbours_meet_the_rest_at_one_seam():
+    """Their distances and pressure are worked out for a simulation at given values, and for a design."""
+    knowing = {
+        module for module, source in SOURCES.items() if ".pressure(" in source or "Landscape" in source
+    }
+    own_world = "occlib.workbook.sources.mechanisms.world"
+    assert knowing == {
+        "occlib.engine.neighbours",
+        "occlib.engine.process",
+        "occlib.fitting.coupling",
+        own_world,
+    }
 
 
 @pytest.mark.parametrize(
     "source",
-    ["from occlib.inference import goodness", "import occlib", "def f():\n import matplotlib.pyplot"],
+    [
+        "from occlib.models import fit",
+        "import occlib",
+        "def f():\n import matplotlib.pyplot",
+        "if TYPE_CHECKING:\n from occlib.models.fit import Fit",
+        "class Fit:\n def f(self):\n  from occlib.inference import profiles",
+    ],
 )
-def test_an_import_to_the_right_is_noticed(source):
-    assert wrong_way(source, "fitting")
+def test_an_upward_import_is_noticed(source):
+    assert upward("occlib.fitting.maximum", source)
 
 
-# Beyond `released/names.txt`: helpers that the release had, in modules that have moved.
-RELEASED = {
-    "files.write": "csv_text",
-    "fitting.fit": "Fit aicc estimate",
-    "fitting.frequencies": "Pearson",
-    "fitting.goodness": "GoodnessOfFit",
-    "fitting.profile": "intervals",
-    "fitting.selection": "akaike_weights average compare fit_all is_nested nesting_faults resolve_gaps",
-    "models.engine": "sample",
-    "repeat": "each replicate",
-    "rules": "Distance Rule",
-    "studies.neighbours": "kernel simulate_reserve",
-    "studies.nicol": "candidate select",
-    "studies.planning": "Scenario anticipate cheapest_design rehearse share_error",
-    "surveys.options": "Options",
-    "workbook.candidates": "build first_look",
-    "workbook.cli": "main",
-    "workbook.display": "say show versions",
-    "workbook.editions": "lay_out",
-    "workbook.effects": "draw_effects effects",
-    "workbook.exercises": "check",
-    "workbook.figures": "BLUE GREEN GREY INK ORANGE RED SKY SPECIES draw_band draw_histories draw_intervals "
-    "figure label_some whole_ticks",
-    "workbook.notebooks": "execute",
-    "workbook.pages": "notebook_page",
-    "workbook.report": "run_all run_one",
-    "workbook.scorecard": "Scorecard rounding_effect",
-    "workbook.sliders": "Panel choice slider stops",
-}
-
-
-@pytest.mark.parametrize("module", RELEASED)
-def test_released_imports_keep_working(module):
-    assert set(RELEASED[module].split()) <= set(dir(importlib.import_module(f"occlib.{module}")))
+def test_a_circle_within_a_folder_is_noticed():
+    with pytest.raises(CycleError):
+        require_no_circle(
+            SOURCES | {"occlib.surveys.size": "def f():\n from occlib.surveys import container"}
+        )

@@ -16,7 +16,7 @@ from occlib.files.applying import apply
 from occlib.files.grid import Grid
 from occlib.files.options import Options
 from occlib.files.proposing.roles import propose
-from occlib.models.fit import estimate
+from occlib.models.estimation import estimate
 from tests import layouts
 from tests.support import assert_same, study
 

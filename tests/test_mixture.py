@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import occlib as oc
-from occlib.models.fit import estimate
+from occlib.models.estimation import estimate
 from occlib.selection.comparison import is_nested
 from tests.support import DYNAMIC, Swap, study
 

@@ -11,7 +11,7 @@ from scipy.special import expit
 
 import occlib as oc
 from occlib.engine import neighbours
-from occlib.models.fit import estimate
+from occlib.models.estimation import estimate
 from tests import oracle
 
 NEAR = oc.Neighbours("x", "y", reach=1.0)

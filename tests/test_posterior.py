@@ -6,7 +6,7 @@ from scipy.special import expit
 
 import occlib as oc
 from occlib.inference.posterior import convergence, draws
-from occlib.models.fit import estimate
+from occlib.models.estimation import estimate
 from tests import oracle
 from tests.support import Swap, seen_once, study
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import occlib as oc
-from occlib.models.fit import estimate
+from occlib.models.estimation import estimate
 from occlib.selection.comparison import is_nested, mend_nesting
 from tests.support import exercise_17, study
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import occlib as oc
-from occlib.models.fit import estimate
+from occlib.models.estimation import estimate
 from occlib.surveys.long import to_long
 from tests.support import assert_same, study
 

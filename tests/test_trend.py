@@ -10,7 +10,7 @@ from scipy.special import expit
 
 import occlib as oc
 from occlib.inference.posterior import draws
-from occlib.models.fit import estimate
+from occlib.models.estimation import estimate
 from occlib.workbook.report.findings import about_trend
 from tests import oracle
 from tests.support import DYNAMIC, exercise_17, field_data, study, with_gaps

@@ -2,18 +2,16 @@
 
 import copy
 from itertools import product
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from occlib.arrays import Array, mix, sum_to
+from occlib.engine.declaration import Declaration
 from occlib.engine.forward_backward import LOG_ZERO, Pass, filtered, forward_backward
 from occlib.engine.tables import Rates
 from occlib.errors import DataError
 from occlib.surveys import Surveys
-
-if TYPE_CHECKING:
-    from occlib.models.model import Model
 
 
 class Records(NamedTuple):
@@ -24,7 +22,7 @@ class Records(NamedTuple):
     weights: Array
 
     @classmethod
-    def of(cls, model: "Model", surveys: Surveys) -> "Records":
+    def of(cls, model: Declaration, surveys: Surveys) -> "Records":
         if not isinstance(surveys, Surveys):
             raise DataError(f"Expected Surveys, not {type(surveys).__name__}. Use oc.read_surveys(path).")
         if surveys.n_species != model.n_species:
@@ -48,7 +46,7 @@ class Records(NamedTuple):
         return Records(*(values[..., sites] for values in self))
 
 
-def record_matches(model: "Model") -> Array:
+def record_matches(model: Declaration) -> Array:
     """(record code, outcome): whether a visit's record, gaps and all, agrees with a complete outcome."""
     return np.array(
         [
@@ -61,7 +59,7 @@ def record_matches(model: "Model") -> Array:
     )
 
 
-def habitat_evidence(model: "Model", suitable: Array) -> Array:
+def habitat_evidence(model: Declaration, suitable: Array) -> Array:
     """(state, season, site): log zero where a record of habitat rules the state out."""
     expected = np.array(model.suitability or [2] * len(model.states)).reshape(-1, *[1] * suitable.ndim)
     return np.where((suitable == 2) | (suitable == expected), 0, LOG_ZERO)
@@ -75,7 +73,7 @@ class Evidence:
     """
 
     def __init__(
-        self, model: "Model", records: Records, by_visit: bool, seasons: Array | slice = slice(None)
+        self, model: Declaration, records: Records, by_visit: bool, seasons: Array | slice = slice(None)
     ) -> None:
         self.model, self.seasons = model, seasons
         visits, suitable, self.weights = records

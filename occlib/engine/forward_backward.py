@@ -84,27 +84,3 @@ def _forward(first: Array, steps: Array, rescale: bool) -> tuple[Array, Array]:
             now = now / totals[-1]
         np.einsum("i...,ij...->j...", now, step, out=later)
     return past, np.array([*totals, np.add.reduce(past[-1], initial=TINY)])
-
-
-def propagate(initial: Array, transition: Array, times: int) -> Array:
-    """State probabilities without any evidence, as (state, time, chains). The last transition repeats."""
-    beliefs = [initial]
-    for time in range(times - 1):
-        step = transition[:, :, min(time, transition.shape[2] - 1)]
-        beliefs.append(np.einsum("ic,ijc->jc", beliefs[-1], step))
-    return np.stack(np.broadcast_arrays(*beliefs), axis=1)
-
-
-def choose(probabilities: Array, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
-    """Draw from distributions laid along the first axis."""
-    cumulative = probabilities.cumsum(axis=0)
-    return (rng.random(shape) * cumulative[-1] >= cumulative[:-1]).sum(axis=0)
-
-
-def sample(initial: Array, transition: Array, times: int, chains: int, rng: np.random.Generator) -> Array:
-    """Draw a path for each chain, as (time, chains)."""
-    steps = np.broadcast_to(transition, (len(initial), len(initial), times - 1, chains))
-    path = [choose(initial, (chains,), rng)]
-    for time in range(times - 1):
-        path.append(choose(steps[path[-1], :, time, np.arange(chains)].T, (chains,), rng))
-    return np.array(path)

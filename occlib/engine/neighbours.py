@@ -1,9 +1,9 @@
-"""Pressure from occupied sites nearby, and sites that move together because of it."""
+"""Pressure from occupied sites nearby."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,19 +11,12 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from occlib.arrays import Array
-from occlib.engine.forward_backward import choose
 from occlib.errors import DataError, ModelError, listing
 from occlib.surveys.coordinates import checked_positions, site_numbers
-
-if TYPE_CHECKING:
-    from occlib.models.model import Model
 
 CUTOFF = 12  # reaches: a site further off would add under a hundred-thousandth
 BLOCK = 256  # sites whose distances are worked out together
 MOST_KEPT = 25_000_000  # weights; past this they are worked out afresh each time
-
-# (the season left, counted from 0; each species' pressure on each site) -> (from, to, site)
-Step = Callable[[int, Array], Array]
 
 
 @dataclass(frozen=True)
@@ -31,8 +24,8 @@ class Neighbours:
     """The term `neighbours`: over all other sites, the sum of occupied × weight × exp(−distance / reach).
 
     `x`, `y` and `weight` name covariates with one number a site. `reach` is in the units of `x` and `y`, or in
-    metres if they are named as longitude and latitude. None estimates it. With two species the terms are
-    `neighbours_A` and `neighbours_B`.
+    metres if they are named as longitude and latitude. None estimates it. With more species the terms are
+    `neighbours_A`, `neighbours_B` and so on.
 
     >>> near = oc.Neighbours("x", "y", reach=100)
     >>> fit = oc.Dynamic(gamma="~neighbours").fit(oc.synthetic_surveys(), neighbours=near)
@@ -61,6 +54,11 @@ class Neighbours:
         weight = f", weight={self.weight!r}" if self.weight else ""
         return f"Neighbours({self.x!r}, {self.y!r}, reach={self.reach!r}{weight})"
 
+    @staticmethod
+    def terms(species: Sequence[str]) -> list[str]:
+        """The name by which a formula calls each species' pressure."""
+        return [f"neighbours_{letter}" for letter in species] if len(species) > 1 else ["neighbours"]
+
     def landscape(self, covariates: Mapping[str, Any], sites: pd.Index) -> "Landscape":
         weights = site_numbers(covariates, self.weight, sites) if self.weight else np.ones(len(sites))
         if (weights < 0).any():
@@ -69,13 +67,6 @@ class Neighbours:
                 "Give it in its own units, not centred or as a logarithm."
             )
         return Landscape(checked_positions(covariates, (self.x, self.y), sites), weights)
-
-
-def terms_of(model: "Model") -> dict[str, Array]:
-    """Each term's name, and the states that it counts."""
-    if model.n_species == 1:
-        return {"neighbours": model.membership()}
-    return {f"neighbours_{species}": model.membership(species) for species in "AB"}
 
 
 class Landscape:
@@ -122,27 +113,3 @@ class Landscape:
             kept = [*kept, (block, near, kernel)] if size <= MOST_KEPT else []
             yield block, near, kernel
         self._kept = (reach, kept) if kept else None
-
-
-def move_together(
-    model: "Model",
-    pressure: Callable[[Array], Array],
-    first: Array,
-    step: Step,
-    seasons: range,
-    rng: np.random.Generator | None = None,
-) -> Array:
-    """From `first`, as (state, site), through the `seasons` left. Returns (state, time, site).
-
-    With `rng` every site's state is drawn, and marked by a 1. Without, each feels its neighbours' expected pressure.
-    """
-    counted = np.array(list(terms_of(model).values()), float)
-
-    def outcome(chances: Array) -> Array:
-        return chances if rng is None else np.eye(len(chances))[:, choose(chances, chances.shape[1:], rng)]
-
-    states = [outcome(first)]
-    for season in seasons:
-        transition = step(season, pressure(counted @ states[-1]))
-        states.append(outcome(np.einsum("is,ijs->js", states[-1], transition)))
-    return np.stack(states, axis=1)

@@ -6,7 +6,6 @@ Work is done once for each distinct value, which keeps millions of rows quick.
 import contextlib
 import difflib
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -16,6 +15,7 @@ import pandas as pd
 from occlib.arrays import Array
 from occlib.errors import DataError, listing
 from occlib.files.options import Options
+from occlib.labels import fold, natural_key, tidy
 
 NO_DATA = -9999  # the code of PRESENCE, and of most map layers
 NO_DATA_TEXTS = [f"{NO_DATA}{decimals}" for decimals in ("", ".0", ".00", ",0", ",00")]
@@ -46,36 +46,11 @@ ALIASES = {
     )
     + ("transect", "route", "patch", "wetland", "camera", "recorder"),
 }
-# How spreadsheets are told that a cell is text and not a formula.
-GUARDED = re.compile(r"'*[=+\-@]")
-# Full-width letters and digits, the minus sign and the zero-width space.
-_LOOKALIKES = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x2212: ord("-"), 0x200B: None}
-
-
-def tidy(value: Any) -> str:
-    """A cell as text, without stray spaces."""
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    text = str(value)
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", text).translate(_LOOKALIKES)
-    text = " ".join(text.split())
-    return text[1:] if text.startswith("'") and GUARDED.match(text) else text
-
-
-def fold(value: Any) -> str:
-    return tidy(value).casefold()
 
 
 def squash(name: Any) -> str:
     """A header without letter case, spaces or underscores."""
     return re.sub(r"[\s_]", "", fold(name))
-
-
-def natural_key(label: Any) -> tuple[list[Any], str]:
-    """Sorts "season 10" after "season 9"."""
-    parts = re.split(r"([0-9]{1,18})", str(label).casefold())
-    return [int(part) if i % 2 else part for i, part in enumerate(parts)], str(label)
 
 
 def find_column(columns: Iterable[Any], name: str | None, role: str = "") -> Any:

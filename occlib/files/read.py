@@ -1,6 +1,6 @@
 """One entry point for every kind of survey file."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -78,9 +78,28 @@ def _from_grid(grid: Grid, options: Options, sheet: str = "") -> tuple[Surveys, 
     return surveys, occasions
 
 
-def from_long(frame: pd.DataFrame, options: Options) -> Surveys:
-    grid = Grid.of_frame(frame, with_index=False)
-    return applying.apply(grid, roles.propose(grid, options, long=True)[0], options)
+def from_long(
+    cls: type[Surveys],
+    frame: pd.DataFrame,
+    site: str = "site",
+    season: str | None = "season",
+    visit: str | None = "visit",
+    detected: str | Sequence[str] = "detected",
+    suitable: str | None = None,
+    **options: Any,
+) -> Surveys:
+    """Read a table with a row a visit. `options` are those of `read_surveys`.
+
+    Returns `Surveys`.
+
+    >>> rows = pd.DataFrame({"site": "A", "season": 1, "visit": [1, 2], "detected": [0, 1]})
+    >>> oc.Surveys.from_long(rows).histories()
+    ['01']
+    """
+
+    named = {"site": site, "season": season, "visit": visit, "detected": detected, "suitable": suitable}
+    chosen, grid = Options.of(**named, **options), Grid.of_frame(frame, with_index=False)
+    return applying.apply(grid, roles.propose(grid, chosen, long=True)[0], chosen)
 
 
 def second_tables(options: Options) -> list[tuple[str, Any]]:
@@ -136,4 +155,4 @@ def read_table(
 
 
 spell_out(read_surveys, keywords())
-spell_out(vars(Surveys)["from_long"].__func__, keywords())  # `surveys/` cannot see the options
+spell_out(from_long, keywords())

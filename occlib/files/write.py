@@ -9,8 +9,9 @@ import pandas as pd
 
 from occlib.arrays import Array
 from occlib.errors import DataError, ExportWarning, listing
-from occlib.files import cells, mark, presence
+from occlib.files import mark, presence
 from occlib.files.saving import save_all
+from occlib.labels import GUARDED, natural_key
 from occlib.surveys import Surveys
 from occlib.surveys.long import to_long
 
@@ -19,7 +20,7 @@ def csv_text(table: pd.DataFrame) -> str:
     """CSV in which no text cell can be taken for a spreadsheet formula."""
 
     def guard(value: Any) -> Any:
-        return "'" + value if isinstance(value, str) and cells.GUARDED.match(value.lstrip()) else value
+        return "'" + value if isinstance(value, str) and GUARDED.match(value.lstrip()) else value
 
     guarded = table.apply(
         lambda column: column if pd.api.types.is_numeric_dtype(column) else column.map(guard)
@@ -72,7 +73,7 @@ def _as_numbers(covariates: dict[str, Array], path: Path) -> dict[str, Array]:
         if values.dtype != object:
             numbers[name] = values
             continue
-        levels = sorted(set(values[pd.notna(values)]), key=cells.natural_key)
+        levels = sorted(set(values[pd.notna(values)]), key=natural_key)
         numbers |= {
             f"{name}_{level}": np.where(pd.isna(values), np.nan, values == level) for level in levels[1:]
         }

@@ -6,38 +6,9 @@ import numpy as np
 
 from occlib.arrays import Array
 from occlib.engine.evidence import Evidence, Records
-from occlib.fitting.bfgs import FINE, Peak, Surface, climb
+from occlib.fitting.bfgs import Peak, Surface, climb
 from occlib.fitting.design import Design, Matrices
 from occlib.fitting.likelihood import BLOCK_CELLS, Likelihood, evaluate, identical_sites, varies_by_visit
-from occlib.fitting.search import one_thread, step_scale
-from occlib.models.fit import Fit, estimate
-from occlib.models.model import Model
-from occlib.surveys import Surveys
-
-
-def estimate_each(model: Model, studies: Sequence[Surveys], starts: int | None) -> list[Fit]:
-    """As `estimate` for each. With one start, the studies whose designs agree with the first climb together."""
-    if starts != 1 or len(studies) == 1 or model.neighbours:
-        return [estimate(model, surveys, starts=starts) for surveys in studies]
-    with one_thread():
-        records = [Records.of(model, surveys) for surveys in studies]
-        designs = [Design(model, *study) for study in zip(studies, records, strict=True)]
-        first, origin = designs[0], designs[0].origin
-        alike = [number for number, design in enumerate(designs) if _agree(design, first)]
-        scale = step_scale(Likelihood(first, records[0]), origin)
-        peaks = climb_together(
-            first, [records[number] for number in alike], first.matrices, origin, scale, FINE
-        )
-        hints = {number: [peak.theta] for number, peak in zip(alike, peaks, strict=True)}
-        return [
-            Fit(*study, None, 1, 0, hints.get(number, ()))
-            for number, study in enumerate(zip(designs, studies, records, strict=True))
-        ]
-
-
-def _agree(design: Design, other: Design) -> bool:
-    pairs = zip(design.matrices.values(), other.matrices.values(), strict=True)
-    return design.names == other.names and all(np.array_equal(*pair) for pair in pairs)
 
 
 def climb_together(

@@ -1,21 +1,36 @@
-"""Put the neighbours' pressure among the things that a formula may name."""
+"""The one seam between `Neighbours` and the rest, which asks only whether `design.coupling` is there."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from occlib.arrays import Array
-from occlib.engine.neighbours import Landscape, terms_of
-from occlib.errors import DataError, ModelError, listing
-from occlib.files.cells import fold
+from occlib.engine.declaration import Declaration
+from occlib.engine.neighbours import Landscape, Neighbours
+from occlib.errors import DataError, DependenceWarning, ModelError, listing
 from occlib.fitting.formulas import parse
-from occlib.models.model import Model
+from occlib.labels import fold
 from occlib.surveys import Surveys
 
+# What each result cannot honour, when sites depend on one another.
+CAVEATS = {
+    "bootstrap": "This test redraws each site alone, under the pressure from its real neighbours, so it is only a "
+    "guide. Prefer fit.checks().",
+    "held-out sites": "The neighbours' pressure and its reach come from every site's records, those held out among "
+    "them, so these scores flatter the models that use it.",
+    "new sites": "The new rows are each other's only neighbours. Give every site that could send colonists, "
+    "and no closer together than real sites lie.",
+}
 
-def pressed_families(model: Model) -> list[str]:
+
+def coupled_families(model: Declaration) -> list[str]:
     """Those whose formulas name the pressure of the model's neighbours."""
     if model.neighbours is None:
         return []
-    terms, found = {fold(term) for term in terms_of(model)}, []
+    terms, found = {fold(term) for term in model.neighbours.terms(model.species)}, []
     for family, text in model.formulas.items():
         formula = parse(family, text)
         if terms & {fold(formula.spelt(variable)) for variable in formula.variables}:
@@ -28,8 +43,50 @@ def pressed_families(model: Model) -> list[str]:
     return found
 
 
-def landscape_of(model: Model, surveys: Surveys) -> Landscape:
-    assert model.neighbours
+@dataclass(frozen=True)
+class Coupling:
+    """How sites press on one another, at one reach and one guess at where each species is."""
+
+    neighbours: Neighbours
+    terms: list[str]  # that a formula may name: one a species
+    landscape: Landscape
+    reach: float
+    occupied: Array  # (species, season, site)
+    settled: bool = True  # false if refitting never brought `occupied` to rest
+
+    @classmethod
+    def of(cls, model: Declaration, surveys: Surveys) -> Self | None:
+        """A first guess, which will do to judge a formula. None if the model has no neighbours."""
+        if (neighbours := model.neighbours) is None:
+            return None
+        terms = neighbours.terms(model.species)
+        _require_places(surveys, terms)
+        landscape = neighbours.landscape(surveys.variables, surveys.sites)
+        seen = surveys.seen().T == 1
+        occupied = np.where(seen, 1.0, (seen.mean(axis=(1, 2), keepdims=True) + 0.01) / 2)
+        return cls(neighbours, terms, landscape, neighbours.reach or 2 * landscape.scales()[0], occupied)
+
+    @property
+    def reach_estimated(self) -> bool:
+        return self.neighbours.reach is None
+
+    def felt(self, occupied: Array) -> dict[str, Array]:
+        """Each term's values, from each species' presence with the sites last."""
+        return dict(zip(self.terms, self.landscape.pressure(occupied, self.reach), strict=True))
+
+    def added_to(self, surveys: Surveys) -> Surveys:
+        return surveys.with_aliases({term: values.T for term, values in self.felt(self.occupied).items()})
+
+    def among(self, new_data: pd.DataFrame) -> Self:
+        """The same coupling between other sites."""
+        self.warn("new sites", stacklevel=6)
+        return replace(self, landscape=self.neighbours.landscape(dict(new_data.items()), new_data.index))
+
+    def warn(self, result: str, stacklevel: int) -> None:
+        warnings.warn(CAVEATS[result], DependenceWarning, stacklevel=stacklevel)
+
+
+def _require_places(surveys: Surveys, terms: list[str]) -> None:
     if surveys.n_seasons == 1:
         raise ModelError("Neighbours act between seasons, and these surveys have one. Leave them out.")
     if (shared := surveys.counts != 1).any():
@@ -37,28 +94,7 @@ def landscape_of(model: Model, surveys: Surveys) -> Landscape:
             f"Site {listing(surveys.sites[shared], 3)} has a count other than 1, but each neighbour needs a place "
             "of its own. Give a row for each site."
         )
-    if taken := {fold(term) for term in terms_of(model)} & set(map(fold, surveys.covariates)):
+    if taken := set(map(fold, terms)) & set(map(fold, surveys.covariates)):
         raise DataError(
             f"The surveys have a covariate {listing(taken)} already. Rename it, or leave out neighbours=."
         )
-    return model.neighbours.landscape(surveys.variables, surveys.sites)
-
-
-def first_guess(model: Model, surveys: Surveys) -> Array:
-    """(species, season, site): 1 where seen, and elsewhere half the share of sites at which it was."""
-    seen = surveys.seen().T == 1
-    return np.where(seen, 1.0, (seen.mean(axis=(1, 2), keepdims=True) + 0.01) / 2)
-
-
-def with_pressure(model: Model, surveys: Surveys, pressure: Array | None = None) -> Surveys:
-    """`pressure` is (species, season, site). Without it a rough one stands in, which will do to judge a formula."""
-    if model.neighbours is None:
-        return surveys
-    if pressure is None:
-        landscape = landscape_of(model, surveys)
-        pressure = landscape.pressure(
-            first_guess(model, surveys), model.neighbours.reach or 2 * landscape.scales()[0]
-        )
-    return surveys.with_aliases(
-        {term: values.T for term, values in zip(terms_of(model), pressure, strict=True)}
-    )

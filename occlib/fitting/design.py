@@ -12,15 +12,14 @@ import pandas as pd
 from scipy.cluster.hierarchy import DisjointSet
 
 from occlib.arrays import Array, mix
+from occlib.engine.declaration import Declaration
 from occlib.engine.evidence import Records
-from occlib.engine.neighbours import Landscape
 from occlib.engine.tables import Rates
 from occlib.errors import DataError, ModelError, listing
-from occlib.fitting.coupling import pressed_families
+from occlib.fitting.coupling import Coupling, coupled_families
 from occlib.fitting.formulas import parse
 from occlib.fitting.plain import INTERCEPT
 from occlib.fitting.predictors import Predictors
-from occlib.models.model import Model
 from occlib.surveys import Surveys
 
 Matrices = Mapping[str, Array]  # family -> (column, visit, season, site), standardised
@@ -30,11 +29,12 @@ START_LIMIT = 4  # in logits: a start on a boundary has no slope to follow back
 
 
 class Design:
-    landscape: Landscape | None = None  # of the neighbours, if a formula names them
-    reach = np.nan
-
-    def __init__(self, model: Model, surveys: Surveys, records: Records) -> None:
+    def __init__(
+        self, model: Declaration, surveys: Surveys, records: Records, coupling: Coupling | None = None
+    ) -> None:
         self.model = model
+        self.coupling = (coupling or Coupling.of(model, surveys)) if coupled_families(model) else None
+        self.surveys = surveys = self.coupling.added_to(surveys) if self.coupling else surveys
         self.fixed = model.constraints.fixed
         self.stages = {
             stage: list(dict.fromkeys(model.family_of[name] for name in model.tables[stage].parameters))
@@ -45,7 +45,7 @@ class Design:
         self.recorded = needed["initial"][0, 0]
         if not self.recorded.any():
             raise DataError("The surveys hold no records at all. Check which column holds the detections.")
-        if pressed_families(model):  # a site that nobody saw is a neighbour all the same
+        if self.coupling:  # a site that nobody saw is a neighbour all the same
             needed |= {stage: np.ones_like(needed[stage]) for stage in ("initial", "transition")}
         self.predictors: dict[str, Predictors] = {}
         self.ignored: dict[str, str] = {}  # family -> why its formula plays no part
@@ -265,7 +265,7 @@ def _stack(blocks: list[Array]) -> Array:
     return stacked
 
 
-def _needed_cells(model: Model, records: Records) -> dict[str, Array]:
+def _needed_cells(model: Declaration, records: Records) -> dict[str, Array]:
     """For each table, the (visit, season, site) cells on which the likelihood depends."""
     counted = records.weights > 0
     visited = (records.visits != 3**model.n_species - 1) & counted

@@ -1,7 +1,5 @@
 """Say in plain words what is wrong with a fit."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy.special import chdtrc
 
@@ -15,16 +13,14 @@ from occlib.errors import (
     listing,
 )
 from occlib.fitting.design import Design
+from occlib.fitting.maximum import Maximum
 from occlib.fitting.search import SAME_PEAK
 from occlib.surveys.spacing import uneven_note
-
-if TYPE_CHECKING:
-    from occlib.models.fit import Fit
 
 EDGE = 1e-3
 
 
-def diagnose(fit: "Fit") -> list[OccupancyWarning]:
+def diagnose(fit: Maximum) -> list[OccupancyWarning]:
     found = _idle_terms(fit.design)
     if note := uneven_note(list(fit.surveys.seasons)):
         found.append(SpacingWarning(note))
@@ -33,7 +29,7 @@ def diagnose(fit: "Fit") -> list[OccupancyWarning]:
     return found + _search_troubles(fit)
 
 
-def kinds_alike(fit: "Fit", unmixed: "Fit") -> list[OccupancyWarning]:
+def kinds_alike(fit: Maximum, unmixed: Maximum) -> list[OccupancyWarning]:
     """By the likelihood ratio. Against one kind it is only roughly χ², so this is a guide and not a test."""
     gain = fit.loglik - unmixed.loglik
     if chdtrc(max(fit.design.k - unmixed.k, 1), max(2 * gain, 0)) < 0.05:
@@ -54,7 +50,7 @@ def _idle_terms(design: Design) -> list[OccupancyWarning]:
     return [FormulaWarning(message) for message in messages]
 
 
-def _flat_directions(fit: "Fit") -> list[OccupancyWarning]:
+def _flat_directions(fit: Maximum) -> list[OccupancyWarning]:
     found: list[OccupancyWarning] = []
     unsound = set(np.flatnonzero(np.isnan(fit.uncertainty.se(fit.design.to_coefficients.T))))
     for name, coefficients in fit.design.indices.items():
@@ -85,7 +81,7 @@ def _flat_directions(fit: "Fit") -> list[OccupancyWarning]:
     return found
 
 
-def _search_troubles(fit: "Fit") -> list[OccupancyWarning]:
+def _search_troubles(fit: Maximum) -> list[OccupancyWarning]:
     if not fit.peak.finished:
         return [ConvergenceWarning("The search ran out of steps while still climbing. Simplify the model.")]
     # A few wild starts always strand on a boundary, which says little against the best.

@@ -20,9 +20,9 @@ from formulaic.transforms import TRANSFORMS
 
 from occlib.arrays import Array
 from occlib.errors import DataError, ModelError, listing
-from occlib.files.cells import fold
 from occlib.fitting import plain
 from occlib.fitting.column_summaries import Summaries
+from occlib.labels import fold
 
 # A term crossed with one of these gets a slope for each level. Later ones are finer.
 SCOPES = ("family", "species", "parameter")

@@ -5,16 +5,15 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
+from occlib.engine.declaration import Declaration
 from occlib.engine.evidence import Records
 from occlib.errors import DataError, GapError, ModelError, listing
-from occlib.fitting.coupling import with_pressure
 from occlib.fitting.design import Design
-from occlib.models.model import Model
 from occlib.surveys import Surveys
 
 
 def resolve_gaps(
-    surveys: Surveys, models: Model | Iterable[Model] | Mapping[str, Model], how: str
+    surveys: Surveys, models: Declaration | Iterable[Declaration] | Mapping[str, Declaration], how: str
 ) -> Surveys:
     """Surveys that all the models can use.
 
@@ -29,11 +28,15 @@ def resolve_gaps(
     if how not in remedies:
         raise ModelError(f"{how!r} is no way to resolve gaps. Choose from {listing(remedies)}.")
     for model in (
-        [models] if isinstance(models, Model) else models.values() if isinstance(models, Mapping) else models
+        [models]
+        if isinstance(models, Declaration)
+        else models.values()
+        if isinstance(models, Mapping)
+        else models
     ):
         while True:
             try:
-                Design(model, with_pressure(model, surveys), Records.of(model, surveys))
+                Design(model, surveys, Records.of(model, surveys))
                 break
             except GapError as gap:
                 surveys = remedies[how](surveys, gap)

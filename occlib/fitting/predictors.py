@@ -9,8 +9,8 @@ import pandas as pd
 
 from occlib.arrays import Array, sum_to
 from occlib.errors import DataError, GapError, InputError, ModelError, listing
-from occlib.files.cells import fold, natural_key
 from occlib.fitting.formulas import Formula
+from occlib.labels import fold, natural_key
 from occlib.surveys import Surveys
 
 

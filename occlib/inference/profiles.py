@@ -3,20 +3,20 @@
 import numpy as np
 import pandas as pd
 from scipy.linalg import null_space
-from scipy.optimize import brentq
 from scipy.special import chdtri, expit
 
 from occlib.arrays import Array
 from occlib.errors import ModelError
 from occlib.fitting.bfgs import climb
+from occlib.fitting.maximum import Maximum
+from occlib.fitting.profile_walk import limit
 from occlib.fitting.search import step_scale
-from occlib.models.fit import Fit
 from occlib.repeat import progress
 
 REACH = 25  # logits: beyond this, a limit is the boundary itself
 
 
-def intervals(fit: Fit, name: str, new_data: pd.DataFrame | None, level: float) -> pd.DataFrame:
+def intervals(fit: Maximum, name: str, new_data: pd.DataFrame | None, level: float) -> pd.DataFrame:
     if not 0 < level < 1:
         raise ModelError(f"level is {level!r}. Give a number between 0 and 1, such as 0.95.")
     design, drop, columns = fit.design, fit.c_hat * chdtri(1, 1 - level) / 2, ["estimate", "lower", "upper"]
@@ -36,7 +36,7 @@ def intervals(fit: Fit, name: str, new_data: pd.DataFrame | None, level: float) 
     return pd.DataFrame(table, index, columns)
 
 
-def _limits(fit: Fit, direction: Array, drop: float) -> Array:
+def _limits(fit: Maximum, direction: Array, drop: float) -> Array:
     """The estimate of `direction @ theta`, and where its profile has fallen by `drop` on either side."""
     estimate = float(direction @ fit.theta)
     scale = step_scale(fit.likelihood, fit.theta)
@@ -56,12 +56,7 @@ def _limits(fit: Fit, direction: Array, drop: float) -> Array:
     limits = []
     reach = REACH if flat.size else REACH + abs(estimate)
     for sign in (-1, 1):
-        inner, step = estimate, 0.5
-        if abs(estimate) > reach and sign * estimate < 0 and margin(-sign * reach) > 0:
-            inner = -sign * reach
-        while sign * inner < reach and margin(inner + sign * step) > 0:
-            inner, step = inner + sign * step, 2 * step
-        limits.append(
-            brentq(margin, inner, inner + sign * step, xtol=1e-6) if sign * inner < reach else sign * np.inf
-        )
+        stranded = abs(estimate) > reach and sign * estimate < 0 and margin(-sign * reach) > 0
+        start = -sign * reach if stranded else estimate
+        limits.append(limit(margin, start, sign * 0.5, sign * reach, growth=2, tolerance=1e-6))
     return np.array([estimate, *limits])

@@ -1,6 +1,7 @@
 """One species that colonises sites and dies out at them (MacKenzie et al. 2003)."""
 
-from occlib.models.model import Fixed, Model, Ties
+from occlib.engine.declaration import Fixed, Ties
+from occlib.models.model import Model
 
 
 class Dynamic(Model):

@@ -1,6 +1,7 @@
 """One species in habitat that comes and goes (Exercise 17, after MacKenzie et al. 2006)."""
 
-from occlib.models.model import Fixed, Model, Ties
+from occlib.engine.declaration import Fixed, Ties
+from occlib.models.model import Model
 
 
 class Habitat(Model):

@@ -6,8 +6,9 @@ from itertools import product
 from typing import Any
 
 from occlib.engine.constraints import as_ties
+from occlib.engine.declaration import Declaration, Fixed, Mirror, Ties
 from occlib.errors import ModelError, listing, require_mapping
-from occlib.models.model import Fixed, Mirror, Model, Ties
+from occlib.models.model import Model
 
 KINDS = {"1": "(1-share)", "2": "share"}
 
@@ -113,7 +114,7 @@ class Mixture(Model):
     def species_of(self, parameter: str) -> str:
         return "A" if parameter == "share" else self.base.species_of(self._unsplit(parameter))
 
-    def counterpart(self, parameter: str, simpler: Model) -> str | None:
+    def counterpart(self, parameter: str, simpler: Declaration) -> str | None:
         if not isinstance(simpler, Mixture):
             return None
         if parameter == "share":

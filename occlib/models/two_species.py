@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from itertools import product
 from typing import Any
 
+from occlib.engine.declaration import Declaration, Fixed, Ties, Values
 from occlib.errors import ModelError
-from occlib.models.model import Fixed, Model, Ties, Values
+from occlib.models.model import Model
 
 LETTERS = {"neither": "ab", "A": "Ab", "B": "aB", "both": "AB"}  # capital if present
 # Which of A's letters, at t and at t + 1, name B's rates.
@@ -85,7 +86,7 @@ class TwoSpecies(Model):
     def species_of(self, parameter: str) -> str:
         return next((letter for letter in parameter if letter.isupper()), "A")
 
-    def counterpart(self, parameter: str, simpler: Model) -> str | None:
+    def counterpart(self, parameter: str, simpler: Declaration) -> str | None:
         if not isinstance(simpler, TwoSpecies) or simpler.states != self.states:
             return None
         timed = parameter.startswith(("gammaB", "epsilonB")) and parameter.isalpha()

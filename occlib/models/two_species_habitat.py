@@ -1,6 +1,7 @@
 """Two species in habitat that comes and goes: `TwoSpecies` inside `Habitat`."""
 
-from occlib.models.model import Fixed, Model, Ties
+from occlib.engine.declaration import Fixed, Ties
+from occlib.models.model import Model
 from occlib.models.two_species import LETTERS, TwoSpecies
 
 FRESH = {  # who arrives in habitat that has just become suitable

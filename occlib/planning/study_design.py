@@ -11,10 +11,12 @@ import pandas as pd
 from scipy import optimize, special
 
 from occlib.arrays import Array, Seed
+from occlib.engine.declaration import Values
+from occlib.engine.process import study_shape
 from occlib.errors import ModelError, require_mapping
-from occlib.fitting.batch import estimate_each
+from occlib.models.estimation import estimate_each
 from occlib.models.fit import Fit
-from occlib.models.model import Model, Values, study_shape
+from occlib.models.model import Model
 from occlib.repeat import batch_size, replicate_in_batches
 from occlib.selection.comparison import is_nested, mend_nesting
 from occlib.surveys import Surveys

@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle, FancyArrowPatch
 
 from occlib.arrays import Array
+from occlib.engine.declaration import Values
+from occlib.engine.process import Process
 from occlib.errors import ModelError, listing
-from occlib.models.model import Model, Values
 from occlib.plots.figures import BLUE, INK, Picture, canvas, described, figure
 
 GREEK = {"psi": "ψ", "gamma": "γ", "epsilon": "ε", "eta": "η", "xi": "ξ"}
@@ -27,7 +28,7 @@ def symbols(product: str) -> str:
 
 
 def state_diagram(
-    model: Model,
+    model: Process,
     values: Values | None = None,
     start: str | None = None,
     names: Mapping[str, str] | None = None,

@@ -3,15 +3,16 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from occlib.engine.forward_backward import propagate
-from occlib.models.model import Model, Values
+from occlib.engine.declaration import Values
+from occlib.engine.process import Process
+from occlib.engine.simulation import alone, course
 from occlib.plots.figures import BLUE, GREEN, SPECIES, Picture, described, draw_histories, figure
 
 SITES = 30
 MARGINS = {"left": 0.07, "right": 0.85, "bottom": 0.17, "wspace": 0.25}
 
 
-def behaviour(model: Model, values: Values, seasons: int, visits: int, seed: int = 0) -> Picture:
+def behaviour(model: Process, values: Values, seasons: int, visits: int, seed: int = 0) -> Picture:
     picture, (left, right) = figure(1, 2, synthetic=True, margins=MARGINS)
     ends = _through_time(left, model, values, seasons)
     draw_histories(right, model.simulate(values, SITES, seasons, visits, seed))
@@ -22,8 +23,9 @@ def behaviour(model: Model, values: Values, seasons: int, visits: int, seed: int
     )
 
 
-def _through_time(axes: Axes, model: Model, values: Values, seasons: int) -> str:
-    states = propagate(*model.chain(model.rates(values, model.stages(seasons)[:-1])), seasons)[..., 0]
+def _through_time(axes: Axes, model: Process, values: Values, seasons: int) -> str:
+    initial, transition = model.chain(model.rates(values, model.stages(seasons)[:-1]))
+    states = course(initial, alone(transition), range(seasons - 1))[..., 0]
     forever = model.stationary(values).to_numpy()[0] if seasons > 1 else None
     ends = []
     for number, name in enumerate(model.presence):

@@ -14,10 +14,10 @@ from typing import Any
 import nbformat
 from nbformat.v4 import new_code_cell, new_notebook
 
-from occlib import __version__
 from occlib.errors import InputError
 from occlib.publishing import editions, kernel, notebooks, report
 from occlib.repeat import QUIET
+from occlib.version import __version__
 
 MAX_UPLOAD = 250_000_000  # bytes
 

@@ -11,8 +11,10 @@ from scipy.special import logit, softmax
 
 from occlib.arrays import Array, group_rows, triangle
 from occlib.errors import DataError, ModelError, NestingWarning, listing, require_mapping
+from occlib.fitting.maximum import aicc, checked_c_hat
 from occlib.fitting.uncertainty import interval_table
-from occlib.models.fit import Fit, aicc, checked_c_hat, estimate
+from occlib.models.estimation import estimate
+from occlib.models.fit import Fit
 from occlib.models.model import Model
 from occlib.repeat import each
 from occlib.surveys import Surveys

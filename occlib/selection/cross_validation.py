@@ -12,7 +12,6 @@ from occlib.engine.evidence import Records
 from occlib.errors import (
     BoundaryWarning,
     DataError,
-    DependenceWarning,
     ModelError,
     OccupancyWarning,
     listing,
@@ -54,12 +53,8 @@ def cross_validate(
     ):
         raise DataError("The fits list their sites differently. Fit all to the same surveys.")
     if hold_out == "sites":
-        if any(fit.design.landscape for fit in fits.values()):
-            message = (
-                "The neighbours' pressure and its reach come from every site's records, those held out among them, "
-                "so these scores flatter the models that use it."
-            )
-            warnings.warn(message, DependenceWarning, stacklevel=2)
+        if couplings := [fit.design.coupling for fit in fits.values() if fit.design.coupling]:
+            couplings[0].warn("held-out sites", stacklevel=3)
         held = _deal(first, require_count("folds", folds, 2), seed)
         training = [first.records._replace(weights=first.records.weights - part) for part in held]
     elif hold_out == "last season":

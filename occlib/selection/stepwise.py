@@ -8,7 +8,8 @@ import pandas as pd
 
 from occlib.engine.neighbours import Neighbours
 from occlib.errors import ModelError
-from occlib.models.fit import Fit, estimate
+from occlib.models.estimation import estimate
+from occlib.models.fit import Fit
 from occlib.models.model import Model
 from occlib.repeat import progress
 from occlib.selection.comparison import compare, mend_nesting

@@ -11,9 +11,8 @@ import pandas as pd
 
 from occlib.arrays import Array
 from occlib.engine.evidence import Records
-from occlib.engine.neighbours import terms_of
 from occlib.errors import GapError, InputError, ModelError, listing
-from occlib.fitting.coupling import with_pressure
+from occlib.fitting.coupling import Coupling
 from occlib.fitting.design import Design
 from occlib.fitting.formulas import as_term
 from occlib.fitting.gaps import resolve_gaps
@@ -49,15 +48,17 @@ class Menu:
 
 
 def menu(model: Model, surveys: Surveys, asked: Asked, gaps: str) -> Menu:
-    found = Menu(with_pressure(model, resolve_gaps(surveys, model, gaps)), gap_models=[model])
-    pressures = list(terms_of(model)) if model.neighbours else []
+    found = Menu(resolve_gaps(surveys, model, gaps), gap_models=[model])
+    pressures = []
+    if coupling := Coupling.of(model, found.surveys):
+        found.surveys, pressures = coupling.added_to(found.surveys), coupling.terms
     given = found.surveys  # gaps are judged before any term's are filled
     design = Design(model, given, Records.of(model, given))
     stage_of = {f: stage for stage, own in design.stages.items() for f in own if f not in design.ignored}
     if isinstance(asked, Mapping) and (unknown := asked.keys() - stage_of.keys()):
         raise ModelError(f"terms names {listing(unknown)}. Here they can go in {listing(stage_of)}.")
     if asked is None:
-        names, reasons = usable(surveys, (model.neighbours.x, model.neighbours.y) if model.neighbours else ())
+        names, reasons = usable(surveys, model.coordinates or ())
         names += pressures
         for reason in dict.fromkeys(reasons.values()):
             alike = [repr(name) for name in reasons if reasons[name] == reason]
@@ -72,7 +73,7 @@ def menu(model: Model, surveys: Surveys, asked: Asked, gaps: str) -> Menu:
         else:
             own = [name for name in names if _reaches(name, stage, found.surveys)]
             own = [name for name in own if name not in pressures or stage == "transition"]
-        terms = [_term(name, model, found.surveys) for name in own]
+        terms = [_term(name, model, found.surveys, straight=name in pressures) for name in own]
         found.terms[family] = [
             t for t in terms if _admit(found, given, model, family, t, gaps, asked is None)
         ]
@@ -144,7 +145,7 @@ def _reaches(name: str, stage: str, surveys: Surveys) -> bool:
     return built_in.get(name, True)
 
 
-def _term(name: str, model: Model, surveys: Surveys) -> Term:
+def _term(name: str, model: Model, surveys: Surveys, straight: bool) -> Term:
     values = surveys.variables.get(name)
     if values is None and name not in ("season", "trend", "visit"):
         return Term(name, name)
@@ -152,7 +153,7 @@ def _term(name: str, model: Model, surveys: Surveys) -> Term:
         raise ModelError(f"A formula cannot hold the name {name!r}. Rename it without back quotes.")
     each = "species:" if model.n_species > 1 else ""  # two species need not respond alike
     curved = (
-        not (model.neighbours and name in terms_of(model))
+        not straight
         and values is not None
         and values.dtype != object
         and pd.Series(values.ravel()).nunique() >= MIN_VALUES_FOR_A_SQUARE

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from inspect import signature
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,17 +13,9 @@ from occlib.arrays import Array
 from occlib.errors import DataError, listing, require_mapping
 from occlib.signatures import spell_out
 from occlib.surveys import histories, spacing
+from occlib.surveys.size import check_size
 
-MAX_CELLS = 50_000_000
 RESERVED = ("season", "visit", "parameter", "species")
-
-
-def check_size(sites: int, seasons: int, visits: int) -> None:
-    if sites * seasons * visits > MAX_CELLS:
-        raise DataError(
-            f"{sites:,} sites x {seasons:,} seasons x {visits:,} visits is past the limit of {MAX_CELLS:,} cells. "
-            "Look for a mistyped season, number the visits from 1 in each season, or split the study."
-        )
 
 
 def named_covariates(covariates: Any) -> dict[Any, Any]:
@@ -69,6 +61,8 @@ class Surveys:
     >>> oc.Surveys([[[1, 0], [0, np.nan]]], {"area": [2.5]}).histories()
     ['10 0.']
     """
+
+    from_long: ClassVar[Any]  # `moved` attaches it, since it is a reader
 
     def __init__(
         self,
@@ -128,31 +122,6 @@ class Surveys:
     def variables(self) -> dict[str, Array]:
         """Everything that a formula may name."""
         return self.covariates | self.aliases
-
-    @classmethod
-    def from_long(
-        cls,
-        frame: pd.DataFrame,
-        site: str = "site",
-        season: str | None = "season",
-        visit: str | None = "visit",
-        detected: str | Sequence[str] = "detected",
-        suitable: str | None = None,
-        **options: Any,
-    ) -> "Surveys":
-        """Read a table with a row a visit. `options` are those of `read_surveys`.
-
-        Returns `Surveys`.
-
-        >>> rows = pd.DataFrame({"site": "A", "season": 1, "visit": [1, 2], "detected": [0, 1]})
-        >>> oc.Surveys.from_long(rows).histories()
-        ['01']
-        """
-        from occlib.files.options import Options
-        from occlib.files.read import from_long  # which builds on this class
-
-        named = {"site": site, "season": season, "visit": visit, "detected": detected, "suitable": suitable}
-        return from_long(frame, Options.of(**named, **options))
 
     @classmethod
     def from_histories(cls, texts: Iterable[str], counts: Any = None) -> "Surveys":

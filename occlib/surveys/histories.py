@@ -7,14 +7,13 @@ import pandas as pd
 
 from occlib.arrays import Array
 from occlib.errors import DataError
+from occlib.surveys.size import check_size
 
 _SEASON = re.compile(r"\[[01.\-]+\]|[01.\-]+")
 
 
 def parse(texts: pd.Series) -> tuple[Array, Array]:
     """Return `y` and `suitable`. Short seasons are padded with missing visits."""
-    from occlib.surveys.container import check_size  # which builds on this module
-
     rows: list[list[str]] = []
     for label, text in texts.items():
         place = f"History {str(text)[:60]!r} (row {label})"

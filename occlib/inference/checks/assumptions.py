@@ -8,9 +8,9 @@ import pandas as pd
 
 from occlib.errors import listing
 from occlib.fitting.formulas import as_term
+from occlib.fitting.maximum import Maximum
 from occlib.inference.checks import one_step, score_terms
 from occlib.inference.checks.score_tests import Lever, Scores, Term, Test
-from occlib.models.fit import Fit
 from occlib.surveys.coordinates import coordinate_names, positions
 
 ALPHA = 0.05
@@ -34,18 +34,16 @@ NEEDS = {
 }
 
 
-def run(fit: Fit, coordinates: Any = None) -> pd.DataFrame:
+def run(fit: Maximum, coordinates: Any = None) -> pd.DataFrame:
     design, surveys = fit.design, fit.surveys
-    if coordinates is None and fit.model.neighbours:
-        coordinates = (fit.model.neighbours.x, fit.model.neighbours.y)
-    located = coordinate_names(surveys, coordinates)
+    located = coordinate_names(surveys, fit.model.coordinates if coordinates is None else coordinates)
     events, levers = one_step.events(design, fit.theta, fit.records), score_terms.levers(design)
     terms = {
         "detection": score_terms.detection(levers, events),
         "memory": score_terms.memory(levers, events),
         "season": score_terms.season(levers, surveys.seasons),
         "visit": score_terms.visit(levers, surveys.n_visits),
-        "space": score_terms.space(levers, events, positions(surveys, located), bool(design.landscape))
+        "space": score_terms.space(levers, events, positions(surveys, located), bool(design.coupling))
         if located
         else [],
     }
@@ -86,7 +84,7 @@ def _row(name: str, test: Test, p_value: float, advice: Callable[[], str]) -> Ro
 class Advisor:
     """A sentence or two for each failed check, from its strongest term and whether that one is positive."""
 
-    def __init__(self, fit: Fit, scores: Scores) -> None:
+    def __init__(self, fit: Maximum, scores: Scores) -> None:
         self.model, self.species, self.scores = fit.model, fit.surveys.species, scores
 
     def _rate(self, lever: Lever) -> str:
@@ -143,7 +141,7 @@ class Advisor:
         return (
             f"The residuals of nearby sites predict {self._rate(term.lever)}, so sites are not independent and "
             "intervals are probably too narrow. Add a covariate for what neighbours share"
-            + ("." if self.model.neighbours else ", or let colonists come from them, with oc.Neighbours.")
+            + ("." if self.model.coordinates else ", or let colonists come from them, with oc.Neighbours.")
         )
 
     def covariates(self, terms: dict[str, list[Term]]) -> Row:

@@ -13,13 +13,14 @@ import pandas as pd
 from occlib.arrays import Array, group_rows, take_sites
 from occlib.engine import forward_backward
 from occlib.engine.evidence import Records, habitat_evidence, record_matches
-from occlib.errors import DataError, DependenceWarning, StoppingRuleWarning
+from occlib.engine.simulation import sample
+from occlib.errors import DataError, StoppingRuleWarning
 from occlib.fitting.batch import climb_together
 from occlib.fitting.bfgs import ROUGH
 from occlib.fitting.design import Design, Matrices
+from occlib.fitting.maximum import Maximum
 from occlib.fitting.search import one_thread, step_scale
 from occlib.inference.checks.stopping_rules import stopping_rule
-from occlib.models.fit import Fit
 from occlib.repeat import batch_size, replicate_in_batches
 from occlib.surveys import check_size
 
@@ -108,7 +109,7 @@ def _expected(histories: Array, owners: Array, cohort: Array, logs: Array, state
     return np.concatenate(counts)
 
 
-def bootstrap(fit: Fit, runs: int, seed: int | None, jobs: int | None) -> GoodnessOfFit:
+def bootstrap(fit: Maximum, runs: int, seed: int | None, jobs: int | None) -> GoodnessOfFit:
     counts, design, theta = fit.records.weights, fit.design, fit.theta
     if (counts != counts.round()).any():
         raise DataError("The bootstrap redraws whole sites, but some counts are fractions. Use whole counts.")
@@ -118,12 +119,8 @@ def bootstrap(fit: Fit, runs: int, seed: int | None, jobs: int | None) -> Goodne
             "do not use its p-value or its ĉ. Use fit.checks(), which holds under any such rule."
         )
         warnings.warn(message, StoppingRuleWarning, stacklevel=3)
-    if design.landscape:
-        message = (
-            "This test redraws each site alone, under the pressure from its real neighbours, so it is only a guide. "
-            "Prefer fit.checks()."
-        )
-        warnings.warn(message, DependenceWarning, stacklevel=3)
+    if design.coupling:
+        design.coupling.warn("bootstrap", stacklevel=4)
     visits, seasons, _ = fit.records.visits.shape
     check_size(int(counts.sum()), seasons, visits)
     sites = np.repeat(np.arange(len(counts)), counts.astype(int) * design.recorded)
@@ -140,7 +137,7 @@ def bootstrap(fit: Fit, runs: int, seed: int | None, jobs: int | None) -> Goodne
     places = 3 ** np.arange(model.n_species)[::-1]
 
     def redraw(rng: np.random.Generator) -> Records:
-        path = forward_backward.sample(chain.states[:, 0], chain.moves, seasons, len(sites), rng)
+        path = sample(chain.states[:, 0], chain.moves, seasons, len(sites), rng)
         seen = np.where(missing, 2, digits[model.observe(path, detection, visits, rng)])
         return records._replace(visits=(seen @ places).astype(np.int8))
 

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from occlib.arrays import Array, group_rows
-from occlib.models.fit import Fit
+from occlib.fitting.maximum import Maximum
 
 
 class Pearson(NamedTuple):
@@ -19,7 +19,7 @@ class Pearson(NamedTuple):
     p_value: float
 
 
-def _cohorts(fit: Fit) -> tuple[Array, Array, Array]:
+def _cohorts(fit: Maximum) -> tuple[Array, Array, Array]:
     """Each site's cohort, each site's history within it, and the histories possible in each cohort."""
     surveys, suitable = fit.surveys, fit.records.suitable.T
     y = surveys.y.reshape(*suitable.shape, -1)
@@ -31,7 +31,7 @@ def _cohorts(fit: Fit) -> tuple[Array, Array, Array]:
     return cohort, history, np.exp(np.log(per_season).sum(axis=1).clip(max=600)).round()
 
 
-def table(fit: Fit) -> pd.DataFrame:
+def table(fit: Maximum) -> pd.DataFrame:
     cohort, history, _ = _cohorts(fit)
     counts = fit.surveys.counts
     first = np.sort(np.unique(history, return_index=True)[1])
@@ -44,7 +44,7 @@ def table(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame({"observed": observed, "expected": expected, "chi_square": terms}, index)
 
 
-def saturated_loglik(fit: Fit) -> float:
+def saturated_loglik(fit: Maximum) -> float:
     cohort, history, _ = _cohorts(fit)
     counts = fit.surveys.counts
     kept = counts > 0
@@ -52,7 +52,7 @@ def saturated_loglik(fit: Fit) -> float:
     return float(counts[kept] @ np.log(shares))
 
 
-def pearson(fit: Fit) -> Pearson:
+def pearson(fit: Maximum) -> Pearson:
     rows = table(fit)
     unseen = max(rows["observed"].sum() - rows["expected"].sum(), 0)  # each adds (0 - E)² / E = E
     statistic, df = float(rows["chi_square"].sum() + unseen), float((_cohorts(fit)[2] - 1).sum() - fit.k)

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from occlib.arrays import Array, take_sites
+from occlib.engine.declaration import Declaration
 from occlib.engine.evidence import Records
 from occlib.engine.forward_backward import TINY
 from occlib.engine.tables import Rates
 from occlib.fitting.design import Design, Matrices
-from occlib.models.model import Model
 
 BLOCK_CELLS = 600_000  # chances held at once
 
@@ -36,7 +36,7 @@ class Events(NamedTuple):
         return np.where(np.isnan(self.outcome), 0, self.chance * (1 - self.chance))
 
 
-def outcomes(model: Model, records: Records) -> Array:
+def outcomes(model: Declaration, records: Records) -> Array:
     streams = [records.visits // 3**place % 3 for place in reversed(range(model.n_species))]
     if model.suitability:
         streams.append(np.full(records.visits.shape, 2))
@@ -44,12 +44,12 @@ def outcomes(model: Model, records: Records) -> Array:
     return np.where(np.array(streams) == 2, np.nan, streams)
 
 
-def visited(model: Model, seen: Array) -> Array:
+def visited(model: Declaration, seen: Array) -> Array:
     """(visit, season, site): whether any species was recorded."""
     return np.logical_or.reduce(~np.isnan(seen[: model.n_species]))
 
 
-def chances(model: Model, seen: Array, rates: Mapping[str, Rates]) -> tuple[Array, Array]:
+def chances(model: Declaration, seen: Array, rates: Mapping[str, Rates]) -> tuple[Array, Array]:
     """For a batch of rates, `chance` as (stream, visit, season, batch, site), and `present` for the first."""
     _, visits, seasons, sites = seen.shape
     belief, transition = model.chain(rates)

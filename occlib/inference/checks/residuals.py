@@ -7,22 +7,22 @@ import pandas as pd
 
 from occlib.arrays import Array
 from occlib.errors import ModelError, listing
+from occlib.fitting.maximum import Maximum
 from occlib.inference.checks import one_step
 from occlib.inference.checks.score_terms import MAX_LEVELS
-from occlib.models.fit import Fit
 from occlib.surveys.long import by_visit
 
 BINS = 8
 
 
-def grouped(fit: Fit, by: str) -> pd.DataFrame:
+def grouped(fit: Maximum, by: str) -> pd.DataFrame:
     choices = ["season", "visit", *fit.surveys.covariates]
     if not isinstance(by, str) or by not in choices:
         raise ModelError(f"by is {by!r}. Choose from {listing(choices, 20)}.")
     return _totals(fit, one_step.events(fit.design, fit.theta, fit.records), by)
 
 
-def telling_covariates(fit: Fit) -> list[str]:
+def telling_covariates(fit: Maximum) -> list[str]:
     """Those that split the visits into a few groups, with the largest residuals first."""
     events, sizes = one_step.events(fit.design, fit.theta, fit.records), {}
     for name, values in fit.surveys.covariates.items():
@@ -32,7 +32,7 @@ def telling_covariates(fit: Fit) -> list[str]:
     return list(pd.Series(sizes, dtype=float).dropna().sort_values(ascending=False, kind="stable").index)
 
 
-def _totals(fit: Fit, events: one_step.Events, by: str) -> pd.DataFrame:
+def _totals(fit: Maximum, events: one_step.Events, by: str) -> pd.DataFrame:
     surveys = fit.surveys
     made = one_step.visited(fit.model, events.outcome).T
     groups, labels = _groups(fit, by, made)
@@ -51,7 +51,7 @@ def _totals(fit: Fit, events: one_step.Events, by: str) -> pd.DataFrame:
     return pd.concat(tables, names=["species"]) if len(tables) > 1 else tables[surveys.species[0]]
 
 
-def _groups(fit: Fit, by: str, made: Array) -> tuple[Array, Any]:
+def _groups(fit: Maximum, by: str, made: Array) -> tuple[Array, Any]:
     """Each visit's group, or -1, and their labels. Numbers go in bins of equal effort, labelled by their means."""
     if by in ("season", "visit"):
         axis, labels = (1, fit.surveys.seasons) if by == "season" else (2, fit.surveys.visits)

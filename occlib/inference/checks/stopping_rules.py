@@ -10,13 +10,13 @@ from scipy.special import ndtr
 from occlib.arrays import Array
 from occlib.engine.evidence import habitat_evidence
 from occlib.engine.forward_backward import forward_backward
+from occlib.fitting.maximum import Maximum
 from occlib.inference.checks.one_step import outcomes, visited
-from occlib.models.fit import Fit
 
 ALPHA = 0.02  # for all the comparisons together: a false alarm only costs the bootstrap
 
 
-def stopping_rule(fit: Fit) -> str | None:
+def stopping_rule(fit: Maximum) -> str | None:
     """How the visits followed the detections, if they did."""
     model, records = fit.model, fit.records
     seen = outcomes(model, records)[: model.n_species]
@@ -41,7 +41,7 @@ def stopping_rule(fit: Fit) -> str | None:
     )
 
 
-def _expected(fit: Fit) -> Array:
+def _expected(fit: Maximum) -> Array:
     """(species, visit, season, site): the chance of a detection, given the covariates and habitat alone."""
     model, rates = fit.model, fit.design.rates(fit.theta)
     evidence = habitat_evidence(model, fit.records.suitable)

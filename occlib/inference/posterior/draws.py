@@ -19,12 +19,13 @@ from occlib.errors import (
 )
 from occlib.fitting.bfgs import ROUGH, climb
 from occlib.fitting.design import Design
-from occlib.fitting.estimates import Estimates, as_table
+from occlib.fitting.estimates import as_table
+from occlib.fitting.maximum import Maximum
 from occlib.fitting.search import one_thread, step_scale
 from occlib.fitting.uncertainty import Uncertainty
 from occlib.inference.posterior import convergence
 from occlib.inference.posterior.sampler import CHAINS, Chains
-from occlib.models.fit import Fit
+from occlib.inference.prediction.predictive import Predictive
 from occlib.repeat import progress
 
 SLOPE_SD = 2.0  # logits, for one standard deviation of a number or from one level to another
@@ -63,7 +64,7 @@ class Prior:
         return height, (1 - 2 * expit(logits)) @ self._intercepts - scores @ self._slopes
 
 
-def _start(fit: Fit, rng: np.random.Generator) -> Chains:
+def _start(fit: Maximum, rng: np.random.Generator) -> Chains:
     prior = Prior(fit.design)
 
     def density(thetas: Array, numbers: Array | None = None) -> tuple[Array, Array]:
@@ -86,7 +87,7 @@ def _table(samples: Array, index: pd.Index | None) -> pd.DataFrame:
     return pd.DataFrame({"estimate": middle, "se": se, "lower": lower, "upper": upper}, index)
 
 
-class Posterior(Estimates):
+class Posterior(Predictive):
     """Draws of a model's coefficients. In every table, `estimate` is the median and `se` the spread.
 
     `r_hat` and `effective_size` say for each coefficient whether the sampler can be trusted. It comes from
@@ -99,7 +100,7 @@ class Posterior(Estimates):
 
     values_at_once = 3_000  # each is held once for every draw
 
-    def __init__(self, fit: Fit, draws: int, seed: Seed) -> None:
+    def __init__(self, fit: Maximum, draws: int, seed: Seed) -> None:
         super().__init__(fit.design, fit.surveys, fit.records)
         if not fit.design.k:
             raise ModelError("Every parameter is fixed, so there is nothing to sample. Free one.")
@@ -172,7 +173,7 @@ class Posterior(Estimates):
         return heading, table
 
 
-def _well_settled(fit: Fit) -> bool:
+def _well_settled(fit: Maximum) -> bool:
     largest = [0.0]
     for name in fit.design.indices:
         used = fit.design.predictors[fit.model.family_of[name]].used
@@ -180,17 +181,17 @@ def _well_settled(fit: Fit) -> bool:
     return bool(np.max(largest) <= MAX_NORMAL_SE)
 
 
-def wants_posterior(fit: Fit) -> bool:
+def wants_posterior(fit: Maximum) -> bool:
     cost = fit.likelihood.cells * (len(fit.model.states) / 2) ** 2
     return not _well_settled(fit) and cost <= MAX_UNASKED_CELLS
 
 
-def plausible(fit: Fit, runs: int, seed: Seed) -> Array:
+def plausible(fit: Maximum, posterior: Callable[[Seed], Posterior], runs: int, seed: Seed) -> Array:
     """Values of theta from the normal approximation where that is sound, and otherwise from the posterior."""
     if _well_settled(fit):
         return fit.thetas(runs, seed)
     if wants_posterior(fit):
-        return fit.posterior(seed).thetas(runs, seed)
+        return posterior(seed).thetas(runs, seed)
     message = (
         "Some estimates are near 0 or 1, or unsettled, so these intervals are rough. "
         "fit.posterior().trend() gives better ones, but is slow on a study this large."

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from occlib.models.fit import Fit
+from occlib.fitting.maximum import Maximum
 
 
-def spans(fit: Fit, family: str) -> dict[str, tuple[Any, Any]]:
+def spans(fit: Maximum, family: str) -> dict[str, tuple[Any, Any]]:
     """For each variable in a family's formula, the values to show and a typical one."""
     predictors = fit.design.predictors[family]
     found: dict[str, tuple[Any, Any]] = {}
@@ -28,7 +28,7 @@ def spans(fit: Fit, family: str) -> dict[str, tuple[Any, Any]]:
     return found
 
 
-def effects(fit: Fit) -> pd.DataFrame:
+def effects(fit: Maximum) -> pd.DataFrame:
     """A family whose formula looks at a whole column has no value at new rows, and so no rows here."""
     tables = []
     for family, predictors in fit.design.predictors.items():

@@ -10,7 +10,7 @@ from occlib.arrays import Array
 from occlib.errors import DataError
 from occlib.fitting.estimates import Estimates
 from occlib.fitting.likelihood import Likelihood
-from occlib.inference.prediction.dynamics import Course
+from occlib.inference.prediction.dynamics import Dynamics
 from occlib.inference.prediction.projection import season_labels
 from occlib.repeat import progress
 
@@ -35,25 +35,25 @@ def _chance(states: Array, inside: Array) -> Array:
     return (held / (held + others)).T
 
 
-def _from_the_model(course: Course, rows: Array, inside: Array, times: int, theta: Array) -> Array:
-    return np.broadcast_to(_chance(course.from_the_start(theta, times, rows), inside), (len(rows), times))
+def _from_the_model(dynamics: Dynamics, rows: Array, inside: Array, times: int, theta: Array) -> Array:
+    return np.broadcast_to(_chance(dynamics.from_the_start(theta, times, rows), inside), (len(rows), times))
 
 
 def _at_new_sites(estimates: Estimates, new_data: pd.DataFrame, inside: Array, times: int) -> pd.DataFrame:
-    course, parts = Course(estimates, new_data), []
+    dynamics, parts = Dynamics(estimates, new_data), []
     blocks = np.array_split(np.arange(len(new_data)), -(-len(new_data) * times // estimates.values_at_once))
     for rows in progress([block for block in blocks if len(block)], "Forecast"):
-        chances = partial(_from_the_model, course, rows, inside, times)
+        chances = partial(_from_the_model, dynamics, rows, inside, times)
         parts.append(estimates.describe(chances, None, probability=True))
     return pd.concat(parts)
 
 
 def _from_the_records(estimates: Estimates, inside: Array, times: int) -> Callable[[Array], Array]:
-    likelihood, course = Likelihood(estimates.design, estimates.records), Course(estimates)
+    likelihood, dynamics = Likelihood(estimates.design, estimates.records), Dynamics(estimates)
 
     def chances(theta: Array) -> Array:
         past = likelihood.by_site(theta)[1]
-        future = course.from_the_end(theta, past[:, -1], times - past.shape[1])
+        future = dynamics.from_the_end(theta, past[:, -1], times - past.shape[1])
         return _chance(np.concatenate([past, future], axis=1), inside)
 
     return chances

@@ -9,7 +9,7 @@ from occlib.arrays import Array
 from occlib.errors import GapWarning, ModelError, listing, require_count
 from occlib.fitting.design import Design
 from occlib.fitting.estimates import Estimates
-from occlib.inference.prediction.dynamics import Course
+from occlib.inference.prediction.dynamics import Dynamics
 from occlib.surveys import Surveys
 
 
@@ -46,10 +46,10 @@ def project(estimates: Estimates, of: str | None, ahead: int, new_data: pd.DataF
         times = len(labels) if known == surveys.n_seasons else known
     else:
         weights, times = np.full(len(new_data), 1 / len(new_data)), len(labels)
-    course = Course(estimates, new_data)
+    dynamics = Dynamics(estimates, new_data)
 
     def share(theta: Array) -> Array:
-        return (course.from_the_start(theta, times)[inside].sum(axis=0) * weights).sum(axis=1)
+        return (dynamics.from_the_start(theta, times)[inside].sum(axis=0) * weights).sum(axis=1)
 
     return estimates.describe(share, labels[:times], probability=True).reindex(labels)
 

@@ -8,10 +8,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-import occlib as oc
 from occlib import rules
-from occlib.models.fit import estimate
+from occlib.models.dynamic import Dynamic
+from occlib.models.estimation import estimate
+from occlib.models.habitat import Habitat
+from occlib.models.two_species import TwoSpecies
 from occlib.planning.study_design import Scenario, anticipate
+from occlib.selection.comparison import compare
+from occlib.surveys import Surveys
 from occlib.workbook.exercises.checking import Computation, Prediction
 
 
@@ -39,13 +43,13 @@ def _values(*names: str) -> list[tuple[Any, ...]]:
 
 
 def _fields() -> list[tuple[Any, ...]]:
-    return _values(*oc.Habitat().parameters[:-1], "p1", "p2", "p3", "p4")
+    return _values(*Habitat().parameters[:-1], "p1", "p2", "p3", "p4")
 
 
 def _history(text: str, v: Any, **changes: float) -> float:
     values = vars(v) | changes
     values["p"] = np.reshape([values.pop(f"p{i}") for i in (1, 2, 3, 4)], (1, 2, 2))
-    return float(np.exp(oc.Habitat().loglik(oc.Surveys.from_histories(text), values)))
+    return float(np.exp(Habitat().loglik(Surveys.from_histories(text), values)))
 
 
 def _all_histories() -> list[tuple[Any, ...]]:
@@ -57,9 +61,9 @@ def _all_histories() -> list[tuple[Any, ...]]:
 def _fit_pairs() -> list[tuple[Any, ...]]:
     """(simple, rich), one and two parameters apart."""
     values = {"psi": 0.6, "gamma": 0.3, "epsilon": 0.35, "p": 0.6}
-    riches = (oc.Dynamic(), oc.Dynamic(p="~visit"), oc.Dynamic(psi="~x"))
-    studies = [oc.Dynamic().simulate(values, 60, 3, 2, seed, {"x": np.arange(60)}) for seed in range(3)]
-    simple = oc.Dynamic(equal="gamma = epsilon")
+    riches = (Dynamic(), Dynamic(p="~visit"), Dynamic(psi="~x"))
+    studies = [Dynamic().simulate(values, 60, 3, 2, seed, {"x": np.arange(60)}) for seed in range(3)]
+    simple = Dynamic(equal="gamma = epsilon")
     return [
         (estimate(simple, s, starts=1), estimate(m, s, starts=1))
         for m, s in zip(riches, studies, strict=True)
@@ -71,37 +75,37 @@ def _ratio_test(simple: Any, rich: Any, times: int = 2, df: int = 0) -> float:
 
 
 def _fish() -> list[tuple[Any, ...]]:
-    return _values(*oc.TwoSpecies().parameters)
+    return _values(*TwoSpecies().parameters)
 
 
 def _visit(v: Any, seen: tuple[int, int] = (1, 0), **changes: float) -> float:
     values = vars(v) | {"psiA": 1, "psiBA": 1} | changes
-    return float(np.exp(oc.TwoSpecies().loglik(oc.Surveys([[[seen]]]), values)))
+    return float(np.exp(TwoSpecies().loglik(Surveys([[[seen]]]), values)))
 
 
 def _takeover(v: Any, timing: str = "current", **changes: float) -> float:
-    return oc.TwoSpecies(timing=timing).transition_matrix(vars(v) | changes)[0, 2, 1]
+    return TwoSpecies(timing=timing).transition_matrix(vars(v) | changes)[0, 2, 1]
 
 
 def _absence(gamma: float, epsilon: float) -> float:
-    return oc.Dynamic().stationary({"gamma": gamma, "epsilon": epsilon})["empty"][0]
+    return Dynamic().stationary({"gamma": gamma, "epsilon": epsilon})["empty"][0]
 
 
 def _missed(p: float, visits: int, psi: float = 1) -> float:
-    return float(np.exp(oc.Dynamic().loglik(oc.Surveys(np.zeros((1, 1, visits))), {"psi": psi, "p": p})))
+    return float(np.exp(Dynamic().loglik(Surveys(np.zeros((1, 1, visits))), {"psi": psi, "p": p})))
 
 
 def _scenario(gamma: float = 0.2) -> Scenario:
     values = {"psi": 0.6, "gamma": gamma, "epsilon": 0.4, "p": 0.5}
-    return Scenario(oc.Dynamic(), values, oc.Dynamic(equal="gamma = epsilon"))
+    return Scenario(Dynamic(), values, Dynamic(equal="gamma = epsilon"))
 
 
 def _one_season(history: str, psi: float, p: float) -> float:
-    return float(np.exp(oc.Dynamic().loglik(oc.Surveys.from_histories(history), {"psi": psi, "p": p})))
+    return float(np.exp(Dynamic().loglik(Surveys.from_histories(history), {"psi": psi, "p": p})))
 
 
 def _persistence(epsilon: float, seasons: int) -> float:
-    return 1 - oc.Dynamic().loss_probability({"gamma": 0.5, "epsilon": epsilon}, seasons).iloc[0, 0]
+    return 1 - Dynamic().loss_probability({"gamma": 0.5, "epsilon": epsilon}, seasons).iloc[0, 0]
 
 
 CALCULATIONS: dict[str, Prediction | Computation] = {
@@ -329,7 +333,7 @@ CALCULATIONS: dict[str, Prediction | Computation] = {
         {"That is the share occupied.": lambda *rates: 1 - _absence(*rates)},
     ),
     "3.5": Computation(
-        lambda mine, rival: oc.compare({"mine": mine, "rival": rival}).loc["mine", "weight"],
+        lambda mine, rival: compare({"mine": mine, "rival": rival}).loc["mine", "weight"],
         _fit_pairs,
         "Each model's likelihood is exp(-AICc / 2). Work with the difference in AICc, and share out a total of 1.",
         {

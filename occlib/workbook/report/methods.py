@@ -4,11 +4,11 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from occlib import __version__
 from occlib.inference.posterior.draws import wants_posterior
 from occlib.models.fit import Fit
 from occlib.models.mixture import Mixture
 from occlib.selection.stepwise import TOLL
+from occlib.version import __version__
 from occlib.workbook.report.analysis import Analysis
 from occlib.workbook.report.reading import FOR_RECORDS, FOR_SURVEYS
 
@@ -47,11 +47,12 @@ def _extensions(fit: Fit) -> list[str]:
     sentences = []
     if isinstance(fit.model, Mixture):
         sentences.append(f"Two hidden kinds of site differed in {', '.join(fit.model.on)} (Pledger 2000).")
-    if fit.design.landscape and (near := fit.model.neighbours):
+    if coupling := fit.design.coupling:
+        near = coupling.neighbours
         sentences.append(
             "The pressure from neighbours was the sum, over all other sites, of their probability of being occupied "
             f"given the data so far{f', times {near.weight}' * bool(near.weight)}, times exp(−distance / reach), "
-            f"with the reach {'set' if near.reach else 'estimated'} at {fit.design.reach:.4g}. "
+            f"with the reach {'set' if near.reach else 'estimated'} at {coupling.reach:.4g}. "
             "We refitted until it settled, which approximates the joint likelihood."
         )
     return sentences

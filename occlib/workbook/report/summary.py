@@ -125,7 +125,7 @@ def cautions(study: Analysis) -> list[str]:
         found.append(
             "The bootstrap test finds more scatter than the model allows, and no interval is widened for it."
         )
-    if best.design.landscape:
+    if best.design.coupling:
         found.append(
             "The neighbours' part is an approximation. Good habitat that lies in clusters can pass for it, "
             "and sites that are not in the file are left out of it."

@@ -6,10 +6,12 @@ from typing import Any
 import ipywidgets as widgets
 import numpy as np
 
+from occlib.engine.declaration import Values
+from occlib.engine.process import Process
 from occlib.errors import ModelError
 from occlib.inference.prediction.effects import spans
 from occlib.models.fit import Fit
-from occlib.models.model import Model, Values
+from occlib.models.model import Model
 from occlib.plots.diagrams import state_diagram, symbols
 from occlib.plots.explorer import behaviour
 from occlib.plots.figures import Picture
@@ -42,13 +44,13 @@ def explore(model_or_fit: Model | Fit) -> Panel:
     return panel
 
 
-def _opening_values(model: Model) -> Values:
+def _opening_values(model: Process) -> Values:
     """Slow change, so that the approach to the long run shows."""
     changing = model.tables["transition"].parameters
     return {name: 0.2 if name in changing else 0.7 for name in model.parameters}
 
 
-def _for_parameters(model: Model, opening: Values) -> tuple[Controls, Callable[[Values], Values]]:
+def _for_parameters(model: Process, opening: Values) -> tuple[Controls, Callable[[Values], Values]]:
     """A slider for each parameter that is neither fixed nor tied to an earlier one."""
     followers = {name for tie in model.constraints.ties for name in tie[1:]}
     free = [name for name in opening if name not in followers and name not in model.constraints.fixed]

@@ -14,7 +14,8 @@ from scipy.special import chdtrc, expit, logit
 from occlib.arrays import Array, Seed
 from occlib.engine.neighbours import Neighbours
 from occlib.models.dynamic import Dynamic
-from occlib.models.fit import Fit, estimate
+from occlib.models.estimation import estimate
+from occlib.models.fit import Fit
 from occlib.models.two_species_habitat import TwoSpeciesHabitat
 from occlib.rules import permutation_test
 from occlib.surveys import Surveys

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from occlib.arrays import Array
-from occlib.models.model import Values
+from occlib.engine.declaration import Values
 from occlib.models.two_species import TwoSpecies
 from occlib.plots.figures import (
     BLUE,

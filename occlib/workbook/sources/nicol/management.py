@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from occlib.arrays import Array, Seed
+from occlib.engine.declaration import Values
 from occlib.engine.neighbours import Neighbours
-from occlib.models.fit import Fit, estimate
-from occlib.models.model import Values
+from occlib.models.estimation import estimate
+from occlib.models.fit import Fit
 from occlib.models.two_species import TwoSpecies
 from occlib.surveys import Surveys
 from occlib.workbook.sources.nicol.analysis import SEASONS_A_YEAR, values_from

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
 from occlib.arrays import Array, Seed
-from occlib.engine.forward_backward import choose
+from occlib.engine.declaration import Values
+from occlib.engine.simulation import walk
 from occlib.errors import ModelError, require_count
-from occlib.models.model import Values
 from occlib.models.two_species import TwoSpecies
 from occlib.repeat import progress
 
@@ -34,17 +34,16 @@ def simulate_reserve(
     as (run, site), and returns the transition parameters of `TwoSpecies`.
     """
     model, rng = TwoSpecies(), np.random.default_rng(seed)
-    present_in = np.column_stack([model.membership("A"), model.membership("B")])
+    present_in = np.array([model.membership(fish) for fish in "AB"])
     shape = (require_count("runs", runs), len(weights))
-    history = [np.broadcast_to(np.asarray(start, bool), (*shape, 2))]
-    for _ in progress(range(require_count("seasons", seasons) - 1), "Seasons"):
-        now = history[-1]
-        values = rates(now[..., 0] @ weights, now[..., 1] @ weights)
-        matrix = model.transition_matrix(
-            {name: np.broadcast_to(v, shape).ravel() for name, v in values.items()}
-        )
-        state = (now.reshape(-1, 1, 2) == present_in).all(axis=-1).argmax(axis=1)
-        history.append(
-            present_in[choose(matrix[np.arange(len(state)), state].T, state.shape, rng)].reshape(now.shape)
-        )
-    return np.stack(history, axis=2)
+
+    def step(season: int, states: Array) -> Array:
+        values = rates(*model.of_each_species(states).reshape(2, *shape) @ weights)
+        matrices = model.transition_matrix({n: np.broadcast_to(v, shape).ravel() for n, v in values.items()})
+        return matrices.transpose(1, 2, 0)
+
+    # The runs lie end to end, as one long row of sites.
+    at_first = np.broadcast_to(np.asarray(start, bool), (*shape, 2)).reshape(-1, 2)
+    first = (present_in.T[:, None] == at_first).all(axis=-1)
+    history = walk(first, step, progress(range(require_count("seasons", seasons) - 1), "Seasons"), rng)
+    return np.stack([present_in.T[states.argmax(axis=0)].reshape(*shape, 2) for states in history], axis=2)

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import logit
 
 from occlib.arrays import Seed
-from occlib.engine.forward_backward import sample
+from occlib.engine.simulation import sample
 from occlib.models.fit import Fit
 from occlib.workbook.sources.nicol.analysis import REFERENCE_ELEVATION, SEASONS_A_YEAR
 

@@ -1,0 +1,213 @@
+"""What a model is: hidden states, and three tables of chances that are products of parameters."""
+
+import copy
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
+from string import ascii_uppercase
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from occlib.arrays import Array
+from occlib.engine.constraints import Constraints
+from occlib.engine.neighbours import Neighbours
+from occlib.engine.simulation import choose
+from occlib.engine.tables import Rates, Table
+from occlib.errors import ModelError, listing
+
+Values = Mapping[str, Any]
+Ties = str | Sequence[str] | None
+Fixed = Mapping[str, float] | None
+
+
+class Mirror(NamedTuple):
+    """A relabelling that changes no likelihood. Of the two, a fit takes the one with the first free pair in order."""
+
+    pairs: list[tuple[str, str]]  # parameters that change places
+    complements: list[str]  # and those that become 1 less themselves
+
+
+class Declaration:
+    """A hidden Markov model of a site, as tables. `oc.Model` adds what can be done with one."""
+
+    states: tuple[str, ...]
+    families: Mapping[str, tuple[str, ...]]  # the parameters that share each formula
+    initial: Mapping[str, str]  # state -> product
+    transition: Mapping[tuple[str, str], str]  # (from, to) -> product
+    detection: Mapping[tuple[str, str], str]  # (state, a visit's outcome) -> product
+    presence: Mapping[str, tuple[str, ...]]  # what users count, and the states in which it holds
+    suitability: tuple[int, ...] = ()  # what a record of habitat says in each state, if there is one
+    n_species = 1
+    opening: Mapping[str, float] = {}  # the logits from which a search starts, where not 0
+    mirror: Mirror | None = None
+    neighbours: Neighbours | None = None
+
+    def __init__(self, formulas: Mapping[str, str], equal: Ties = None, fixed: Fixed = None) -> None:
+        self.formulas = dict(formulas)
+        self.family_of = {name: family for family, names in self.families.items() for name in names}
+        self.parameters = list(self.family_of)
+        self.constraints = Constraints(self.families, equal, fixed)
+        self.outcomes = ["".join(digits) for digits in product("01", repeat=self.n_species)]
+        self.tables = {
+            "initial": Table(self.initial, [self.states], self.parameters),
+            "transition": Table(self.transition, [self.states, self.states], self.parameters),
+            "detection": Table(self.detection, [self.states, self.outcomes], self.parameters),
+        }
+
+    def __repr__(self) -> str:
+        return self.as_code("")
+
+    def as_code(self, prefix: str = "oc.") -> str:
+        """Python that builds this model.
+
+        Returns text.
+
+        >>> oc.Dynamic(p="~wind").as_code()
+        "oc.Dynamic(p='~wind')"
+        """
+        among = f".with_neighbours({prefix}{self.neighbours!r})" if self.neighbours else ""
+        return f"{prefix}{type(self).__name__}({', '.join(self._arguments(prefix))}){among}"
+
+    def _arguments(self, prefix: str) -> list[str]:
+        return [f"{key}={value!r}" for key, value in self.settings().items()]
+
+    def settings(self) -> dict[str, Any]:
+        """The arguments that differ from the defaults.
+
+        Returns a dict.
+
+        >>> oc.Dynamic(p="~wind", fixed={"psi": 1}).settings()
+        {'p': '~wind', 'fixed': {'psi': 1.0}}
+        """
+        chosen: dict[str, Any] = {family: text for family, text in self.formulas.items() if text != "~1"}
+        chosen |= {
+            "equal": [" = ".join(tie) for tie in self.constraints.ties],
+            "fixed": self.constraints.fixed,
+        }
+        return {key: value for key, value in chosen.items() if value}
+
+    def with_formulas(self, formulas: Mapping[str, str]) -> Self:
+        """The same model, with other formulas for some families.
+
+        Returns a new model.
+
+        >>> oc.Dynamic(p="~wind").with_formulas({"psi": "~area"})
+        Dynamic(psi='~area', p='~wind')
+        """
+        changed = copy.copy(self)
+        changed.formulas = self.formulas | dict(formulas)
+        return changed
+
+    def with_neighbours(self, neighbours: Neighbours | None) -> Self:
+        """The same model, with these neighbours for its formulas to name. They go with it to `select` and `fit_all`.
+
+        Returns a new model.
+
+        >>> oc.Dynamic(gamma="~neighbours").with_neighbours(oc.Neighbours("x", "y", 100)).neighbours
+        Neighbours('x', 'y', reach=100)
+        """
+        if neighbours is not None and not isinstance(neighbours, Neighbours):
+            raise ModelError(f"neighbours is {neighbours!r}. Give oc.Neighbours('x', 'y', reach=...).")
+        changed = copy.copy(self)
+        changed.neighbours = neighbours
+        return changed
+
+    @property
+    def coordinates(self) -> tuple[str, str] | None:
+        """The covariates that say where sites are, if the model names any."""
+        return (self.neighbours.x, self.neighbours.y) if self.neighbours else None
+
+    def unmixed(self) -> "Declaration | None":
+        """The model without its hidden kinds of site, if it has any."""
+        return None
+
+    def tied_families(self, family: str) -> list[str]:
+        """The families that must share a formula with this one, itself included."""
+        linked, ties = {family}, [{self.family_of[name] for name in tie} for tie in self.constraints.ties]
+        for _ in ties:
+            linked = linked.union(*(tie for tie in ties if tie & linked))
+        return [name for name in self.families if name in linked]
+
+    def species_of(self, parameter: str) -> str:
+        """The level of the built-in factor `species` to which a parameter belongs."""
+        return "A"
+
+    def counterpart(self, parameter: str, simpler: "Declaration") -> str | None:
+        """The parameter that plays the same part in a model that may be nested in this one."""
+        return parameter if type(simpler) is type(self) else None
+
+    def stages(self, seasons: int) -> list[str]:
+        """The tables in use: one season has no transitions."""
+        return [stage for stage in self.tables if seasons > 1 or stage != "transition"]
+
+    def chain(self, rates: Mapping[str, Rates]) -> tuple[Array, Array]:
+        """The first-season and transition probabilities, as the engine takes them."""
+        initial = self.tables["initial"].probabilities(rates["initial"])[:, 0, 0]
+        if "transition" not in rates:
+            return initial, np.expand_dims(np.eye(len(self.states)), tuple(range(2, initial.ndim + 2)))
+        return initial, self.tables["transition"].probabilities(rates["transition"])[:, :, 0]
+
+    def observe(self, path: Array, rates: Rates, visits: int, rng: np.random.Generator) -> Array:
+        """Draw each visit's outcome, as (visit, season, site), given the true states."""
+        table = self.tables["detection"].probabilities(rates)
+        chances = np.take_along_axis(table, path[None, None, None], axis=0)[0]
+        return choose(chances, (visits, *path.shape), rng)
+
+    def outcome_digits(self) -> Array:
+        """Each outcome as it stands in `Surveys.y`."""
+        digits = np.array([[int(digit) for digit in outcome] for outcome in self.outcomes])
+        return digits[:, 0] if self.n_species == 1 else digits
+
+    @property
+    def species(self) -> list[str]:
+        return list(ascii_uppercase[: self.n_species])
+
+    @property
+    def subjects(self) -> list[str]:
+        """For each species, the key of `presence` that counts it: its letter, or else one of the last keys."""
+        return (
+            self.species
+            if set(self.species) <= set(self.presence)
+            else list(self.presence)[-self.n_species :]
+        )
+
+    def of_each_species(self, states: Array) -> Array:
+        """From the chance of each state, along the first axis, to that of each species."""
+        return np.tensordot(np.array([self.membership(of) for of in self.subjects], float), states, 1)
+
+    def membership(self, of: str | None = None) -> Array:
+        """Mark the states in which something named in `presence` is there."""
+        of = of or list(self.presence)[-1]
+        if of not in self.presence:
+            raise ModelError(f"{of!r} is nothing this model counts. Choose from {listing(self.presence)}.")
+        return np.isin(self.states, self.presence[of])
+
+    def rates(
+        self, values: Values, stages: Iterable[str], shape: tuple[int, ...] | None = None
+    ) -> dict[str, Rates]:
+        """Values laid out for the tables of these stages."""
+        known = self.constraints.complete(values)
+        sites, seasons, visits = shape or (max((len(v) for v in known.values() if v.ndim), default=1), 1, 1)
+        spans = {
+            "initial": (sites, 1, 1),
+            "transition": (sites, max(seasons - 1, 1), 1),
+            "detection": (sites, seasons, visits),
+        }
+        rates = {}
+        for stage in stages:
+            names, span = self.tables[stage].parameters, spans[stage]
+            if missing := [name for name in names if name not in known]:
+                raise ModelError(f"values lacks {listing(missing)}. Give a probability for each.")
+            rows = []
+            for name in names:
+                value: Array = known[name].reshape(known[name].shape + (1,) * (3 - known[name].ndim))
+                if value.shape[1] == seasons:
+                    value = value[:, : span[1]]
+                if value.ndim > 3 or any(n not in (1, m) for n, m in zip(value.shape, span, strict=True)):
+                    raise ModelError(
+                        f"The values of {name} have shape {known[name].shape}. Give one number, one a "
+                        f"site, or an array that fits (sites, seasons, visits) = {span}."
+                    )
+                rows.append(value.T)
+            rates[stage] = Rates.from_probabilities(np.array(np.broadcast_arrays(*rows)))
+        return rates

@@ -1,0 +1,205 @@
+"""What a declaration does at given probabilities: its likelihood, the surveys that it gives, and its long run."""
+
+from collections.abc import Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from occlib.arrays import Array, Seed
+from occlib.engine import long_run, simulation
+from occlib.engine.declaration import Declaration, Values
+from occlib.engine.evidence import Evidence, Records
+from occlib.engine.neighbours import Neighbours
+from occlib.errors import ModelError, require_count, require_mapping
+from occlib.surveys import Surveys, check_size
+from occlib.surveys.container import named_covariates
+
+MAX_HISTORIES = 200_000
+
+
+class Process(Declaration):
+    def loglik(self, surveys: Surveys, values: Values) -> float:
+        """The log-likelihood at given probabilities. Formulas play no part.
+
+        A value is a number, or an array by (site,), (site, season) or (site, season, visit).
+        Returns a number.
+
+        >>> values = {"psi": 0.6, "gamma": 0.1, "epsilon": 0.3, "p": 0.5}
+        >>> round(oc.Dynamic().loglik(oc.Surveys.from_histories("10 00"), values), 3)
+        -2.642
+        """
+        logs = self.log_probabilities(surveys, values)
+        counted = surveys.counts > 0
+        return float(logs[counted] @ surveys.counts[counted])
+
+    def log_probabilities(self, surveys: Surveys, values: Values) -> Array:
+        """The log probability of each site's history.
+
+        Returns an array, by site.
+
+        >>> values = {"psi": 0.6, "gamma": 0.1, "epsilon": 0.3, "p": 0.5}
+        >>> surveys = oc.Surveys.from_histories(["11", "00"])
+        >>> np.exp(oc.Dynamic().log_probabilities(surveys, values)).round(2).tolist()
+        [0.15, 0.55]
+        """
+        records = Records.of(self, surveys)
+        rates = self.rates(values, self.stages(surveys.n_seasons), surveys.y.shape[:3])
+        by_visit = rates["detection"].chance.shape[1] > 1
+        batch = {stage: own.as_batch() for stage, own in rates.items()}
+        return Evidence(self, records, by_visit).smooth(batch).loglik[0]
+
+    def simulate(
+        self,
+        values: Values,
+        sites: int,
+        seasons: int,
+        visits: int,
+        seed: Seed = 0,
+        covariates: Mapping[str, Any] | None = None,
+        neighbours: Neighbours | None = None,
+    ) -> Surveys:
+        """Surveys drawn by chance. `covariates` are attached as they are, for fitting later.
+
+        With `neighbours`, the value of a rate of change may be a function of each species' pressure, as in
+        `lambda near: expit(-2 + near)`, and then all the sites move together. Returns `Surveys`.
+
+        >>> values = {"psi": 0.6, "gamma": 0.1, "epsilon": 0.3, "p": 0.5}
+        >>> oc.Dynamic().simulate(values, sites=3, seasons=2, visits=2).histories()
+        ['11 00', '00 00', '00 01']
+        """
+        sites, seasons, visits = shape = study_shape(sites, seasons, visits)
+        check_size(*shape)
+        rng, values = np.random.default_rng(seed), require_mapping("values", values, "{'psi': 0.6}")
+        steady = {name: value for name, value in values.items() if not callable(value)}
+        if len(steady) == len(values):
+            rates = self.rates(values, self.stages(seasons), shape)
+            step = simulation.alone(self.chain(rates)[1])
+        else:
+            rates = self.rates(steady, ["initial", "detection"], shape)
+            step = self._step_among(neighbours or self.neighbours, values, shape, covariates)
+        path = simulation.path(self.chain(rates)[0], step, seasons, sites, rng)
+        y = self.outcome_digits()[self.observe(path, rates["detection"], visits, rng).T]
+        suitable = np.array(self.suitability)[path.T] if self.suitability else None
+        return Surveys(y, covariates, suitable)
+
+    def _step_among(
+        self, neighbours: Neighbours | None, values: Values, shape: tuple[int, int, int], covariates: Any
+    ) -> simulation.Step:
+        if not neighbours or not (reach := neighbours.reach):
+            raise ModelError(
+                "A value that is a function needs neighbours=oc.Neighbours('x', 'y', reach=...)."
+            )
+        landscape = neighbours.landscape(named_covariates(covariates), pd.RangeIndex(1, shape[0] + 1))
+
+        def step(season: int, states: Array) -> Array:
+            pressure = landscape.pressure(self.of_each_species(states), reach)
+            now = {name: value(*pressure) if callable(value) else value for name, value in values.items()}
+            rates = self.rates(now, ["transition"], shape)["transition"]
+            return simulation.alone(self.tables["transition"].probabilities(rates)[:, :, 0])(season, states)
+
+        return step
+
+    def history_count(self, seasons: int, visits: int) -> int:
+        """How many different complete histories there are."""
+        return (len(self.outcomes) ** visits + bool(self.suitability)) ** seasons
+
+    def expected(self, values: Values, sites: float, seasons: int, visits: int) -> Surveys:
+        """Every possible history once, with its expected frequency as its count.
+
+        Returns `Surveys`.
+
+        >>> values = {"psi": 0.6, "gamma": 0.1, "epsilon": 0.3, "p": 0.5}
+        >>> oc.Dynamic().expected(values, sites=100, seasons=1, visits=2).counts.round(2).tolist()
+        [15.0, 15.0, 15.0, 55.0]
+        """
+        _, seasons, visits = study_shape(1, seasons, visits)
+        if not 0 < sites < np.inf:
+            raise ModelError(f"sites is {sites!r}. Give a number above zero.")
+        if seasons * visits > 64 or self.history_count(seasons, visits) > MAX_HISTORIES:
+            raise ModelError(
+                f"{seasons} seasons of {visits} visits allow more than {MAX_HISTORIES:,} histories, "
+                "too many to list. Use simulate with many sites instead."
+            )
+        blocks = list(product(range(len(self.outcomes))[::-1], repeat=visits))
+        usable = len(blocks)
+        blocks += [(0,) * visits] * bool(self.suitability)
+        picks = np.indices([len(blocks)] * seasons).reshape(seasons, -1).T
+        y = self.outcome_digits()[np.array(blocks)[picks]]
+        histories = Surveys(y, suitable=picks < usable if self.suitability else None)
+        kinds = max((len(v) for v in self.constraints.complete(values).values() if v.ndim), default=1)
+        self.rates(values, self.stages(seasons), (kinds, seasons, visits))
+        if kinds not in (1, sites):
+            raise ModelError(f"The values are for {kinds} sites, but sites is {sites}. Make them agree.")
+        chances = sum(np.exp(self.log_probabilities(histories, _at_site(values, i))) for i in range(kinds))
+        return histories.replace(counts=sites * chances / kinds)
+
+    def transition_matrix(self, values: Values) -> Array:
+        """The chance of each move from one season to the next.
+
+        Returns an array: (site, from, to), with states in the order of `states`.
+
+        >>> values = {"psi": 0.6, "gamma": 0.1, "epsilon": 0.3, "p": 0.5}
+        >>> oc.Dynamic().transition_matrix(values)[0].round(2).tolist()
+        [[0.9, 0.1], [0.3, 0.7]]
+        """
+        rates = self.rates(values, ["transition"])["transition"]
+        return self.tables["transition"].probabilities(rates)[:, :, 0, 0].transpose(2, 0, 1)
+
+    def stationary(self, values: Values) -> pd.DataFrame:
+        """The long-run probability of each state, a row a site.
+
+        Returns a column a state.
+
+        >>> values = {"psi": 0.6, "gamma": 0.1, "epsilon": 0.3, "p": 0.5}
+        >>> oc.Dynamic().stationary(values).iloc[0].round(2).to_dict()
+        {'empty': 0.75, 'occupied': 0.25}
+        """
+        limits = long_run.limit(self.transition_matrix(values))
+        shares = limits[:, 0]
+        if np.abs(limits - limits[:, :1]).max() > 1e-9:
+            try:
+                first = self.chain(self.rates(values, ["initial"]))[0]
+            except ModelError as error:
+                raise ModelError(f"With these rates the long run depends on the start. {error}") from None
+            shares = np.einsum("is,sij->sj", first, limits)
+        return pd.DataFrame(shares, columns=list(self.states))
+
+    def loss_probability(self, values: Values, horizon: int, of: str | None = None) -> pd.DataFrame:
+        """The chance of being lost at least once within `horizon` seasons, by site and starting state.
+
+        `of` is a key of `presence`: by default "occupied", or "B" of two species.
+        Returns a column a starting state.
+
+        >>> values = {"psi": 0.6, "gamma": 0.1, "epsilon": 0.3, "p": 0.5}
+        >>> oc.Dynamic().loss_probability(values, horizon=2)["occupied"].round(2).tolist()
+        [0.51]
+        """
+        inside, steps = self.membership(of), require_count("horizon", horizon, 0)
+        chances = long_run.exit_probability(self.transition_matrix(values), inside, steps)
+        return pd.DataFrame(chances, columns=list(self.states)).loc[:, inside]
+
+    def time_to_loss(self, values: Values, of: str | None = None) -> pd.DataFrame:
+        """The expected number of seasons until the first loss, by site and starting state.
+
+        Returns a column a starting state.
+
+        >>> values = {"psi": 0.6, "gamma": 0.1, "epsilon": 0.3, "p": 0.5}
+        >>> oc.Dynamic().time_to_loss(values)["occupied"].round(2).tolist()
+        [3.33]
+        """
+        inside = self.membership(of)
+        times = long_run.exit_time(self.transition_matrix(values), inside)
+        return pd.DataFrame(times, columns=list(self.states)).loc[:, inside]
+
+
+def study_shape(sites: int, seasons: int, visits: int) -> tuple[int, int, int]:
+    return require_count("sites", sites), require_count("seasons", seasons), require_count("visits", visits)
+
+
+def _at_site(values: Values, site: int) -> Values:
+    return {
+        name: np.asarray(value)[[site % len(value)]] if np.ndim(value) else value
+        for name, value in values.items()
+    }

@@ -1,0 +1,184 @@
+"""The highest point of a likelihood, and the curvature there. `oc.Fit` adds all that can be asked of it."""
+
+import copy
+import warnings
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from occlib.arrays import Array, Seed
+from occlib.engine.evidence import Records
+from occlib.errors import ModelError, OccupancyWarning, listing, require_count
+from occlib.fitting.design import Design
+from occlib.fitting.estimates import Estimates, as_table
+from occlib.fitting.likelihood import Likelihood
+from occlib.fitting.search import one_thread, search
+from occlib.fitting.uncertainty import Uncertainty, interval_table
+from occlib.surveys import Surveys
+
+
+def aicc(loglik: float, k: int, n: float) -> float:
+    """Infinite when the sample is too small for the correction to exist."""
+    return -2 * loglik + 2 * k + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else np.inf
+
+
+def checked_c_hat(c_hat: Any) -> float:
+    if not isinstance(c_hat, Real) or not 0 < float(c_hat) < np.inf:
+        raise ModelError(f"c_hat is {c_hat!r}. Give a number, 1 or more.")
+    if c_hat < 1:
+        warnings.warn("A c_hat below 1 is taken as 1.", OccupancyWarning, stacklevel=3)
+    return max(float(c_hat), 1.0)
+
+
+class Maximum(Estimates):
+    def __init__(
+        self,
+        design: Design,
+        surveys: Surveys,
+        records: Records,
+        n: float | None,
+        starts: int | None,
+        seed: Seed,
+        hints: Sequence[Array] = (),
+    ) -> None:
+        if n is not None and not n > 0:
+            raise ModelError(f"n is {n!r}. Give a sample size above zero.")
+        super().__init__(design, surveys, records)
+        size = float(surveys.counts[design.recorded].sum() if n is None else n)
+        self.n = round(size) if abs(size - round(size)) < 1e-9 else size
+        self.likelihood = Likelihood(design, records)
+        self._search(starts, seed, hints)
+        if not np.isfinite(self.loglik):
+            impossible = np.isinf(self.likelihood.by_site(self.theta)[0]) & (surveys.counts > 0)
+            raise ModelError(
+                f"With fixed={design.fixed}, the history of site {listing(surveys.sites[impossible], 3)} "
+                "is impossible. Free the parameter, or check those records."
+            )
+
+    def _search(self, starts: int | None, seed: Seed, hints: Sequence[Array]) -> None:
+        starts = None if starts is None else require_count("starts", starts)
+        with one_thread():
+            self.peak, self.start_logliks = search(self.likelihood, starts, seed, hints)
+        self.theta, self.loglik = self.design.in_order(self.peak.theta), self.peak.loglik
+
+    def restarted(self, starts: int | None, seed: Seed, start: Array) -> Self:
+        """The same model, searched again from `start` and any more that `starts` asks for."""
+        again = copy.copy(self)
+        for name in list(vars(again)):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                delattr(again, name)
+        again._search(starts, seed, [start])
+        return again
+
+    @property
+    def aic(self) -> float:
+        return -2 * self.loglik + 2 * self.k
+
+    @property
+    def aicc(self) -> float:
+        return aicc(self.loglik, self.k, self.n)
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        with one_thread():
+            return Uncertainty(self.likelihood.batch, self.theta)
+
+    def with_c_hat(self, c_hat: float) -> Self:
+        """The same fit, with every variance multiplied by `c_hat` in place of any earlier one.
+
+        Standard errors, intervals and draws all widen, and `compare` and `average` use QAICc.
+        Returns a new fit.
+
+        >>> fit = oc.Dynamic().fit(oc.synthetic_surveys())
+        >>> (fit.with_c_hat(4).summary()["se"] / fit.summary()["se"]).round(2).tolist()
+        [2.0, 2.0, 2.0, 2.0]
+        """
+        wide = copy.copy(self)
+        wide.c_hat = checked_c_hat(c_hat)
+        wide.uncertainty = self.uncertainty.widened(wide.c_hat / self.c_hat)
+        return wide
+
+    def summary(self) -> pd.DataFrame:
+        """A row a coefficient, on the logit scale and in the covariates' own units.
+
+        Returns a table of `estimate`, `se`, `lower` and `upper`.
+
+        >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
+        >>> fit.summary().loc["epsilon: area"].round(2).tolist()
+        [-1.15, 0.25, -1.65, -0.66]
+        """
+        convert = self.design.to_coefficients
+        index = pd.Index(self.design.names, name="coefficient")
+        return interval_table(convert @ self.theta, self.uncertainty.se(convert.T), index, probability=False)
+
+    def prediction(self, parameter: str, new_data: Any = None) -> tuple[Array, Array]:
+        """Probabilities and standard errors as (visit, season, site), of length one where constant."""
+        columns, loading = self.design.columns(parameter, as_table(new_data))
+        if parameter in self.design.fixed:
+            return columns[0] + self.design.fixed[parameter], columns[0]
+        logits = np.tensordot(loading @ self.theta, columns, 1)
+        return expit(logits), self.uncertainty.se(columns, loading) * expit(logits) * expit(-logits)
+
+    def predict(self, parameter: str, new_data: Any = None) -> pd.DataFrame:
+        """A parameter as probabilities, at the level where it varies or for each row of `new_data`.
+
+        Returns a table of `estimate`, `se`, `lower` and `upper`.
+
+        >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
+        >>> fit.predict("epsilon", {"area": [0, 4]})["estimate"].round(2).tolist()
+        [0.8, 0.04]
+        """
+        chance, se = self.prediction(parameter, new_data)
+        return interval_table(
+            chance.T, se.T, self.labels(parameter, chance.shape, new_data), probability=True
+        )
+
+    def thetas(self, runs: int, seed: Seed = 0) -> Array:
+        """From the estimates' normal approximation. Unsound estimates stay where they are."""
+        axes, spread, _ = np.linalg.svd(self.uncertainty.sound, full_matrices=False)
+        # The symmetric root is unique, so a seed gives the same draws on any processor.
+        noise = np.random.default_rng(seed).standard_normal((runs, self.design.k))
+        return self.theta + noise @ (axes * spread) @ axes.T
+
+    def describe(
+        self, function: Callable[[Array], Any], index: pd.Index | None, probability: bool
+    ) -> pd.DataFrame:
+        """By the delta method."""
+
+        def flat(theta: Array) -> Array:
+            return np.ravel(np.asarray(function(theta), float))
+
+        centre, step = flat(self.theta), 1e-5
+        jacobian = [
+            (flat(self.theta + h) - flat(self.theta - h)) / (2 * step) for h in step * np.eye(self.design.k)
+        ]
+        se = self.uncertainty.se(np.reshape(jacobian, (self.design.k, len(centre))))
+        # An estimate deep in a boundary does not move at all, which is not the same as being certain.
+        pinned = ~np.any(jacobian, axis=0) & bool(self.uncertainty.flat.size)
+        return interval_table(centre, np.where(pinned, np.nan, se), index, probability)
+
+    def occupancy(self) -> pd.DataFrame:
+        """The probability of each state for each site and season, given all the data.
+
+        Returns a column a state.
+
+        >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
+        >>> fit.occupancy().loc[1, "occupied"].round(2).tolist()
+        [1.0, 1.0, 0.1, 0.04]
+        """
+        states = np.where(self.design.determined(), self.likelihood.by_site(self.theta)[1], np.nan)
+        index = pd.MultiIndex.from_product([self.surveys.sites, self.surveys.seasons])
+        return pd.DataFrame(states.T.reshape(len(index), -1), index, list(self.model.states))
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        heading = (
+            f"{self.model!r}: log L = {self.loglik:.2f}, k = {self.k}, n = {self.n:g}, AICc = {self.aicc:.2f}"
+        )
+        table = self.summary()
+        table.loc[table["se"].isna(), "estimate"] = np.nan  # where the optimiser stopped means nothing
+        return heading, table.round(3) + 0.0
