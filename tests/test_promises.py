@@ -1,10 +1,13 @@
-"""Programs written for the last release keep working, and what it stored still opens. See also `make released`."""
+"""Programs written for either release keep working, and what they stored still opens. See also `make released`."""
 
 import ast
+import importlib
 import inspect
 import json
 import pkgutil
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -12,12 +15,19 @@ import pytest
 
 import occlib as oc
 from occlib.publishing import cli, notebooks
-from occlib.workbook.scorecard.claims import read_claims
+from occlib.workbook.scorecard.claims import SOURCES, read_claims
 from tests.support import ROOT, study, tiny_notebook
 
-RELEASED = Path(__file__).with_name("released")
-INTERFACE = json.loads((RELEASED / "interface.json").read_text("utf-8"))
+RELEASES = sorted(Path(__file__).with_name("released").glob("0.*"))
+NAMES = sorted(
+    {line for folder in RELEASES for line in (folder / "names.txt").read_text("utf-8").splitlines()}
+)
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
+
+
+def interface(release):
+    return json.loads((release / "interface.json").read_text("utf-8"))
 
 
 def breaks(old_arguments, function):
@@ -37,9 +47,7 @@ def breaks(old_arguments, function):
     return found + [f"{p.name} is now needed" for p in needed if p.name not in old]
 
 
-@pytest.mark.parametrize(
-    "line", (RELEASED / "names.txt").read_text("utf-8").splitlines(), ids=lambda t: t.split("(")[0]
-)
+@pytest.mark.parametrize("line", NAMES, ids=lambda line: line.split("(")[0])
 def test_a_released_name_takes_the_same_arguments(line):
     name, bracket, arguments = line.partition("(")
     thing = pkgutil.resolve_name(name)
@@ -53,21 +61,23 @@ def test_a_break_is_noticed(changed):
     assert breaks("(a, b=1)", changed) and not breaks("(a, b=1)", lambda a, b=1, c=2: 0)
 
 
-def test_released_parameters_flags_and_attributes_remain():
-    for name, parameters in INTERFACE["parameters"].items():
+@each_release
+def test_released_parameters_flags_and_attributes_remain(release):
+    for name, parameters in interface(release)["parameters"].items():
         assert set(parameters) <= set(notebooks.parameter_names(ROOT / f"notebooks/{name}.ipynb"))
     commands = cli._parser()._subparsers._group_actions[0].choices
-    for command, flags in INTERFACE["flags"].items():
+    for command, flags in interface(release)["flags"].items():
         assert set(flags) <= commands[command]._option_string_actions.keys()
     fit = oc.Dynamic().fit(study())
-    for owner, attributes in INTERFACE["attributes"].items():
+    for owner, attributes in interface(release)["attributes"].items():
         assert set(attributes) <= set(dir(fit if owner == "fit" else getattr(fit, owner)))
 
 
-@pytest.mark.parametrize("name", INTERFACE["files"])
-def test_a_file_that_the_release_wrote_reads_as_it_did(name):
-    then = dict(INTERFACE["files"][name])
-    surveys = oc.read_surveys(RELEASED / name, **then.pop("options"))
+@pytest.mark.parametrize("name", interface(RELEASES[0])["files"])
+@each_release
+def test_a_file_that_the_release_wrote_reads_as_it_did(release, name):
+    then = dict(interface(release)["files"][name])
+    surveys = oc.read_surveys(release / name, **then.pop("options"))
     assert then == {
         "histories": surveys.histories(),
         "counts": surveys.counts.tolist(),
@@ -77,13 +87,71 @@ def test_a_file_that_the_release_wrote_reads_as_it_did(name):
     }
 
 
-@pytest.mark.parametrize("path", sorted(RELEASED.glob("claims/*.csv")), ids=lambda path: path.stem)
-def test_released_claims_are_read_whole(path):
+@pytest.mark.parametrize("source", SOURCES)
+@each_release
+def test_released_claims_are_read_whole(release, source):
+    path = release / f"claims/{source}.csv"
     stored = pd.read_csv(path, dtype=str, keep_default_na=False, index_col="id")
     pd.testing.assert_frame_equal(read_claims(path)[stored.columns], stored)
 
 
-def test_a_released_result_folder_is_still_known_as_ours(tmp_path):
-    out = shutil.copytree(RELEASED / "results", tmp_path / "results")
+@each_release
+def test_a_released_result_folder_is_still_known_as_ours(release, tmp_path):
+    out = shutil.copytree(release / "results", tmp_path / "results")
     assert cli.main(["run", tiny_notebook(tmp_path, "pass"), "--out", str(out)]) == 0
     assert sorted(path.name for path in out.iterdir()) == [".occlib-written", "tiny.html"]
+
+
+# Beyond the lists of names: helpers that the first release had, in modules that have moved.
+RELEASED = {
+    "files.write": "csv_text",
+    "fitting.fit": "Fit aicc estimate",
+    "fitting.frequencies": "Pearson",
+    "fitting.goodness": "GoodnessOfFit",
+    "fitting.profile": "intervals",
+    "fitting.selection": "akaike_weights average compare fit_all is_nested nesting_faults resolve_gaps",
+    "models.engine": "sample",
+    "repeat": "each replicate",
+    "rules": "Distance Rule",
+    "studies.neighbours": "kernel simulate_reserve",
+    "studies.nicol": "candidate select",
+    "studies.planning": "Scenario anticipate cheapest_design rehearse share_error",
+    "surveys.options": "Options",
+    "workbook.candidates": "build first_look",
+    "workbook.cli": "main",
+    "workbook.display": "say show versions",
+    "workbook.editions": "lay_out",
+    "workbook.effects": "draw_effects effects",
+    "workbook.exercises": "check",
+    "workbook.figures": "BLUE GREEN GREY INK ORANGE RED SKY SPECIES draw_band draw_histories draw_intervals "
+    "figure label_some whole_ticks",
+    "workbook.notebooks": "execute",
+    "workbook.pages": "notebook_page",
+    "workbook.report": "run_all run_one",
+    "workbook.scorecard": "Scorecard rounding_effect",
+    "workbook.sliders": "Panel choice slider stops",
+}
+
+
+@pytest.mark.parametrize("module", RELEASED)
+def test_released_imports_keep_working(module):
+    found = importlib.import_module(f"occlib.{module}")
+    assert [name for name in RELEASED[module].split() if not hasattr(found, name)] == []
+
+
+def test_every_module_of_the_last_release_can_be_imported():
+    names = (RELEASES[-1] / "modules.txt").read_text("utf-8").split()
+    assert [importlib.import_module(name).__name__ for name in names] == names
+
+
+def test_each_way_of_importing_an_old_path_works_in_a_fresh_python():
+    code = """
+import occlib as oc
+assert oc.fitting.fit.aicc(0, 1, 3) == 6
+from occlib.studies import nicol
+from occlib.studies.planning import *
+from occlib.workbook.report import run_all, sections
+import occlib.workbook.scorecard as card
+assert nicol.SAMPLE_SIZE and Scenario and card.Scorecard and not hasattr(card, "nothing")
+"""
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
