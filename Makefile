@@ -1,14 +1,17 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: report test lab app lint refresh reference released bench
+.PHONY: report test test-slow lab app lint refresh reference released bench
 
 report: .venv/installed
 	$(BIN)/occlib report
 
-# A notebook's cells share a kernel, so each file stays with one worker. The slow files come first.
+# A notebook's cells share a kernel, so each file stays with one worker.
 test: .venv/installed-test
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+
+test-slow: .venv/installed-test
+	$(BIN)/pytest -n 2 --dist loadfile -m slow tests
 
 lab: .venv/installed
 	$(BIN)/occlib lab

@@ -17,6 +17,8 @@ NAMES = [
     "coverage",
     "selecting",
     "neighbours",
+    "outcomes",
+    "previous",
 ]
 
 os.environ["OCCLIB_QUIET"] = "1"

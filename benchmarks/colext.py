@@ -1,4 +1,4 @@
-"""Fit a `Dynamic` model with unmarked's colext, on one core."""
+"""Fit a model with unmarked, on one core."""
 
 import os
 import shutil
@@ -32,6 +32,10 @@ def available() -> bool:
 
 
 def colext(model: oc.Dynamic, surveys: oc.Surveys, repeats: int) -> Theirs:
+    return in_r("colext.R", surveys, repeats, *model.formulas.values())
+
+
+def in_r(script: str, surveys: oc.Surveys, repeats: int, *arguments: str) -> Theirs:
     shape = surveys.y.shape
     columns = dict(zip(("site", "season", "visit"), np.indices(shape) + 1, strict=True))
     columns |= {name: by_visit(values, shape) for name, values in surveys.covariates.items()}
@@ -40,8 +44,7 @@ def colext(model: oc.Dynamic, surveys: oc.Surveys, repeats: int) -> Theirs:
     )
     with tempfile.TemporaryDirectory() as folder:
         rows.to_csv(path := Path(folder, "surveys.csv"), index=False, na_rep="NA")
-        script = Path(__file__).with_suffix(".R")
-        command = ["Rscript", script, path, str(repeats), *model.formulas.values()]
+        command = ["Rscript", Path(__file__).with_name(script), path, str(repeats), *arguments]
         one_core = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
         printed = subprocess.run(command, env=one_core, capture_output=True, text=True, check=True).stdout
     version, seconds, loglik, *errors = printed.replace("NA", "NaN").splitlines()[-1].split()

@@ -34,10 +34,12 @@ from occlib.files.records import read_records
 from occlib.files.write import write_surveys
 from occlib.fitting.gaps import resolve_gaps
 from occlib.models.dynamic import Dynamic
+from occlib.models.false_positives import FalsePositives
 from occlib.models.fit import Fit
 from occlib.models.habitat import Habitat
 from occlib.models.mixture import Mixture
 from occlib.models.model import Model
+from occlib.models.multi_state import MultiState
 from occlib.models.two_species import TwoSpecies, interaction_factor
 from occlib.models.two_species_habitat import TwoSpeciesHabitat
 from occlib.moved import forward_old_names
@@ -76,6 +78,7 @@ __all__ = [
     "Dynamic",
     "ExportWarning",
     "ExtrapolationWarning",
+    "FalsePositives",
     "Fit",
     "FormulaWarning",
     "GapError",
@@ -86,6 +89,7 @@ __all__ = [
     "Mixture",
     "Model",
     "ModelError",
+    "MultiState",
     "Neighbours",
     "NestingWarning",
     "OccupancyWarning",

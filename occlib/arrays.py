@@ -1,6 +1,7 @@
 """Array helpers that several layers share."""
 
 from functools import lru_cache
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,9 @@ def _spread_axes(actual: tuple[int, ...], wanted: tuple[int, ...]) -> tuple[int,
 
 def mix(weights: Array, values: Array) -> Array:
     """Multiply by a matrix along the first axis."""
-    return np.dot(weights, values.reshape(len(values), -1)).reshape(len(weights), *values.shape[1:])
+    return np.dot(weights, values.reshape(len(values), prod(values.shape[1:]))).reshape(
+        len(weights), *values.shape[1:]
+    )
 
 
 def triangle(rows: Array) -> Array:

@@ -47,7 +47,7 @@ MOVED: dict[str, list[str]] = {
     "inference.validation": ["selection.cross_validation"],
     "models.constraints": ["engine.constraints"],
     "models.engine": ["engine.forward_backward", "engine.simulation"],
-    "models.evidence": ["engine.evidence"],
+    "models.evidence": ["engine.evidence", "engine.records"],
     "models.long_run": ["engine.long_run"],
     "models.model": ["engine.declaration", "engine.process"],
     "models.neighbours": ["engine.neighbours"],

@@ -3,13 +3,14 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from numbers import Integral
 from typing import Any, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, wrap_non_picklable_objects
 from tqdm import tqdm
 
-from occlib.errors import InputError, ReplicateWarning, require_count
+from occlib.errors import InputError, ModelError, ReplicateWarning, require_count
 
 Result = TypeVar("Result")
 QUIET = "OCCLIB_QUIET"
@@ -22,9 +23,13 @@ def progress(items: Iterable[Result], label: str, total: int | None = None) -> I
 
 def each(task: Callable[[Any], Result], items: Sequence[Any], jobs: int | None, label: str) -> list[Result]:
     """Apply `task` to every item, and keep their order. `jobs=None` defers to `joblib.parallel_config`."""
-    # Taken as they finish, so that one slow item does not hold the bar back.
-    calls = (delayed(_numbered)(task, number, item) for number, item in enumerate(items))
-    finished = Parallel(n_jobs=jobs, return_as="generator_unordered")(calls)
+    if jobs is not None and (not isinstance(jobs, Integral) or jobs == 0):
+        raise ModelError(f"jobs is {jobs!r}. Give the number of cores to use, or -1 for all of them.")
+    try:  # taken as they finish, so that one slow item does not hold the bar back
+        workers = Parallel(n_jobs=jobs, return_as="generator_unordered")
+    except ValueError:  # the multiprocessing back end can neither do that nor send a closure
+        workers, task = Parallel(n_jobs=jobs), wrap_non_picklable_objects(task)
+    finished = workers(delayed(_numbered)(task, number, item) for number, item in enumerate(items))
     results = dict(progress(finished, label, len(items)))
     return [results[number] for number in range(len(items))]
 

@@ -78,3 +78,33 @@ def two_species_habitat(y, recorded, v, timing):
             chance *= coin(fit, record) * prod(_visit(v, *pair, *seen) for seen in row)
         total += chance
     return total
+
+
+def _pick(first, second, choice):
+    """Of 0, 1 and 2: `first` is the chance of more than 0, and `second` that of 2 if so."""
+    return 1 if isnan(choice) else [1 - first, first * (1 - second), first * second][int(choice)]
+
+
+def multi_state(y, v):
+    total = 0
+    for z in product((0, 1, 2), repeat=len(y)):
+        chance = _pick(v["psi"], v["rho"], z[0])
+        chance *= prod(_pick(v[f"phi{a}"], v[f"R{a}"], b) for a, b in pairwise(z))
+        for state, row in zip(z, y, strict=True):
+            chance *= prod(
+                _pick([0, v["p1"], v["p2"]][state], v["delta"] * (state == 2), seen) for seen in row
+            )
+        total += chance
+    return total
+
+
+def false_positives(y, v):
+    total = 0
+    for z in product((0, 1), repeat=len(y)):
+        chance = coin(v["psi"], z[0]) * prod(
+            coin(1 - v["epsilon"] if a else v["gamma"], b) for a, b in pairwise(z)
+        )
+        for here, row in zip(z, y, strict=True):
+            chance *= prod(_pick(v["p"] if here else v["f"], v.get("b", 0) * here, seen) for seen in row)
+        total += chance
+    return total

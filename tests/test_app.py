@@ -18,7 +18,10 @@ import occlib as oc
 from tests.support import study
 from tests.test_browser import CHROMIUM, OFFLINE
 
-pytestmark = pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="Chromium is not installed")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="Chromium is not installed"),
+]
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize, rosen, rosen_der
 
 import occlib as oc
-from occlib.engine.evidence import Records
+from occlib.engine.records import Records
 from occlib.fitting import bfgs, likelihood, search
 from occlib.fitting.design import Design
 from occlib.models.estimation import estimate, estimate_each

@@ -13,7 +13,10 @@ import pytest
 from tests.support import WITH_SLIDERS, quick_workbook
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-pytestmark = pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="Chromium is not installed")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="Chromium is not installed"),
+]
 OFFLINE = [
     "--disable-background-networking",
     "--disable-component-update",

@@ -105,3 +105,17 @@ def test_plain_formulas_get_the_columns_that_formulaic_gives(seed, terms):
     np.testing.assert_array_equal(ours, theirs)
     assert list(formula.columns(spec).items()) == list(formula.columns(their_spec).items())
     assert formula.idle_terms(spec) == formula.idle_terms(their_spec)
+
+
+def test_functions_that_users_of_r_expect_work_in_a_fit_and_for_new_rows():
+    area = np.linspace(0, 9, 150)
+    surveys = study(area=area, root=np.sqrt(area))
+    ours, plain = (oc.Dynamic(psi=text).fit(surveys) for text in ("~sqrt(area)", "~root"))
+    assert ours.loglik == pytest.approx(plain.loglik)
+    np.testing.assert_allclose(ours.predict("psi", {"area": 4}), plain.predict("psi", {"root": 2}), rtol=1e-4)
+
+
+@pytest.mark.parametrize(("text", "words"), [("~offset(x)", "as a covariate"), ("~cube(x)", "'cube'.*sqrt")])
+def test_an_offset_or_an_unknown_function_is_refused_with_a_remedy(text, words):
+    with pytest.raises(oc.ModelError, match=words):
+        oc.Dynamic(p=text).fit(study())

@@ -47,3 +47,10 @@ def test_counts_are_whole_sites():
     assert first.simulated == pytest.approx(second.simulated, rel=1e-3)
     with pytest.raises(ValueError, match="fractions"):
         oc.Dynamic().fit(oc.Dynamic().expected(DYNAMIC, 100, 2, 2)).goodness_of_fit(runs=3)
+
+
+def test_the_p_value_counts_the_data_as_one_of_the_runs():
+    uneven = oc.Dynamic().simulate(DYNAMIC | {"p": np.tile([0.1, 0.95], 150)}, 300, 2, 5)
+    assert oc.Dynamic().fit(uneven).goodness_of_fit(runs=9).p_value == 1 / 10
+    test = oc.Dynamic().fit(study()).goodness_of_fit(runs=19)
+    assert test.p_value == (1 + (test.simulated >= test.statistic).sum()) / 20

@@ -115,6 +115,7 @@ def test_a_solution_inside_a_function_leaves_a_blank():
     assert cell.source == "def f():\n    ...  # your answer\nf()" and not cell.outputs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WITH_SLIDERS)
 def test_the_student_edition_runs_to_its_end_and_no_slider_position_fails(tmp_path, name):
     editions.lay_out(tmp_path, student=True)
@@ -135,6 +136,7 @@ def test_grading_raises_only_under_nbgrader(monkeypatch):
         grade("0c", "a")
 
 
+@pytest.mark.slow
 def test_nbgrader_gives_full_marks_to_solutions_and_none_to_blanks(tmp_path):
     """Every notebook becomes an assignment. To save time, only the first lesson is handed in."""
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 
 import occlib as oc
-from occlib.engine.evidence import Records
+from occlib.engine.records import Records
 from occlib.fitting import likelihood
 from occlib.fitting.design import Design
 from tests import oracle
@@ -14,6 +14,12 @@ from tests.support import DYNAMIC, study, with_gaps
 MODELS = [oc.Dynamic(), oc.Habitat(), *(oc.TwoSpecies(timing=t) for t in ("current", "previous", "both"))]
 MODELS += [oc.TwoSpeciesHabitat(), oc.TwoSpeciesHabitat(timing="both"), oc.Mixture(oc.Dynamic(), "p")]
 MODELS += [oc.Mixture(oc.Habitat(), ["gamma", "eta"]), oc.Mixture(oc.TwoSpecies(), "p")]
+MODELS += [
+    oc.MultiState(),
+    oc.FalsePositives(),
+    oc.FalsePositives(certain=True),
+    oc.Mixture(oc.MultiState(), "p"),
+]
 each_model = pytest.mark.parametrize("model", MODELS, ids=repr)
 
 
@@ -39,6 +45,10 @@ def enumerated(model, surveys, site, values):
         return oracle.two_species(surveys.y[site], values, model.timing)
     if isinstance(model, oc.Habitat):
         return oracle.habitat(surveys.y[site], surveys.suitable[site], values)
+    if isinstance(model, oc.MultiState):
+        return oracle.multi_state(surveys.y[site], values)
+    if isinstance(model, oc.FalsePositives):
+        return oracle.false_positives(surveys.y[site], values)
     return oracle.dynamic(surveys.y[site], values)
 
 
@@ -63,6 +73,7 @@ def test_likelihood_matches_enumeration(model, seed, seasons, visits, edges):
             for t in ("current", "both")
         ),
         oc.TwoSpecies(p="~season", timing="previous"),
+        oc.MultiState(phi="~parameter:x", R="~rain", delta="~wind"),
     ],
     ids=repr,
 )
@@ -95,6 +106,20 @@ def test_expected_frequencies_sum_to_the_sites_and_match_simulation(model):
     assert expected.counts.sum() == pytest.approx(40_000)
     for history, count in zip(expected.histories(), expected.counts, strict=True):
         assert abs(drawn.count(history) - count) < 4.5 * count**0.5
+
+
+@pytest.mark.parametrize("p", ["~visit", "~wind"])
+def test_sites_are_not_merged_when_the_order_of_their_visits_matters(p):
+    wind = np.broadcast_to([-1.0, 0.5, 2.0], (300, 2, 3))
+    surveys = oc.Dynamic().simulate(
+        DYNAMIC | {"p": [[[0.9, 0.5, 0.2]]]}, 300, 2, 3, covariates={"wind": wind}
+    )
+    fit = oc.Dynamic(p=p).fit(surveys)
+    assert len(fit.likelihood.weights) == len(set(surveys.histories()))
+    assert fit.loglik == pytest.approx(oc.Dynamic().loglik(surveys, fit.values()))
+    assert np.reshape(fit.values()["p"], (-1, 3))[0] == pytest.approx([0.9, 0.5, 0.2], abs=0.1)
+    again = fit.goodness_of_fit(runs=19)  # whose refits merge sites too
+    assert again.simulated.mean() < 25
 
 
 def test_expected_averages_over_sites_that_differ():

@@ -31,6 +31,18 @@ def test_two_processes_give_the_numbers_of_one():
     assert everything(jobs=2) == pytest.approx(everything(jobs=1), rel=1e-9)
 
 
+def test_the_multiprocessing_back_end_gives_them_too():
+    with joblib.parallel_config(backend="multiprocessing"):
+        spread = everything(jobs=2)
+    assert spread == pytest.approx(everything(jobs=1), rel=1e-9)
+
+
+@pytest.mark.parametrize("jobs", [0, 1.5, "two"])
+def test_a_number_of_cores_that_makes_no_sense_is_refused(jobs):
+    with pytest.raises(oc.ModelError, match="jobs is .*-1 for all"):
+        oc.fit_all({"plain": oc.Dynamic()}, study(), jobs=jobs)
+
+
 @pytest.fixture(scope="module")
 def client():
     distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")

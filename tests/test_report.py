@@ -16,6 +16,8 @@ from occlib.workbook.scorecard.claims import SOURCES
 from tests.support import LESSONS, ROOT, quick_workbook
 from tests.test_browser import CHROMIUM, OFFLINE
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def report(tmp_path_factory):

@@ -8,6 +8,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from occlib.arrays import Array
 from occlib.errors import ModelError, listing, require_mapping
+from occlib.surveys.alignment import in_one_order
 
 
 def as_ties(equal: Any) -> list[Any]:
@@ -47,7 +48,7 @@ class Constraints:
     def complete(self, values: Mapping[str, Any], place: str = "values") -> dict[str, Array]:
         """Check probabilities, and add those that ties and fixed values imply."""
         known = {name: np.asarray(value) for name, value in self.fixed.items()}
-        for given, value in require_mapping(place, values, "{'psi': 0.6}").items():
+        for given, value in in_one_order(require_mapping(place, values, "{'psi': 0.6}")).items():
             self.check_name(given, place)
             try:
                 chance = np.asarray(value, float)

@@ -2,22 +2,23 @@
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import product
-from string import ascii_uppercase
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from occlib.arrays import Array
+from occlib.engine import validation
 from occlib.engine.constraints import Constraints
 from occlib.engine.neighbours import Neighbours
 from occlib.engine.simulation import choose
 from occlib.engine.tables import Rates, Table
-from occlib.errors import ModelError, listing
+from occlib.errors import ModelError, listing, require_mapping
+from occlib.surveys.coding import Coding
 
 Values = Mapping[str, Any]
 Ties = str | Sequence[str] | None
 Fixed = Mapping[str, float] | None
+NO_RATES = np.empty((0, 1, 1, 1))  # of a table with no parameter
 
 
 class Mirror(NamedTuple):
@@ -25,6 +26,13 @@ class Mirror(NamedTuple):
 
     pairs: list[tuple[str, str]]  # parameters that change places
     complements: list[str]  # and those that become 1 less themselves
+
+
+class Rival(NamedTuple):
+    """Another account of the same data. If a fit is not clearly better than it, `doubt` says what follows."""
+
+    model: "Declaration"
+    doubt: str
 
 
 class Declaration:
@@ -38,21 +46,72 @@ class Declaration:
     presence: Mapping[str, tuple[str, ...]]  # what users count, and the states in which it holds
     suitability: tuple[int, ...] = ()  # what a record of habitat says in each state, if there is one
     n_species = 1
+    n_outcomes = 2  # of a visit, for each species. An outcome is a digit a species, as in "2" or "010".
     opening: Mapping[str, float] = {}  # the logits from which a search starts, where not 0
+    below: Sequence[tuple[str, str]] = ()  # pairs in which a fit keeps the first under the second
     mirror: Mirror | None = None
     neighbours: Neighbours | None = None
 
-    def __init__(self, formulas: Mapping[str, str], equal: Ties = None, fixed: Fixed = None) -> None:
-        self.formulas = dict(formulas)
-        self.family_of = {name: family for family, names in self.families.items() for name in names}
+    def __init__(
+        self, formulas: Mapping[str, str] | None = None, equal: Ties = None, fixed: Fixed = None, **named: str
+    ) -> None:
+        """A formula may also be given by its family's name. Those left out are "~1"."""
+        name, given = (
+            type(self).__name__,
+            {**require_mapping("formulas", formulas or {}, "{'p': '~wind'}"), **named},
+        )
+        if missing := [part for part in validation.PARTS if not getattr(self, part, None)]:
+            raise ModelError(
+                f"{name} declares no {listing(missing)}. See 'Adding a model' in docs/contributing.md."
+            )
+        self.family_of = {own: family for family, names in self.families.items() for own in names}
         self.parameters = list(self.family_of)
+        self.coding = Coding(self.n_species, self.n_outcomes)
+        self.outcomes = self.coding.outcomes
+        self._check_names(given)
+        self.formulas = given | {family: "~1" for family in self.families if family not in given}
         self.constraints = Constraints(self.families, equal, fixed)
-        self.outcomes = ["".join(digits) for digits in product("01", repeat=self.n_species)]
         self.tables = {
-            "initial": Table(self.initial, [self.states], self.parameters),
-            "transition": Table(self.transition, [self.states, self.states], self.parameters),
-            "detection": Table(self.detection, [self.states, self.outcomes], self.parameters),
+            "initial": self._table("initial", {"state": self.states}),
+            "transition": self._table("transition", {"state": self.states, "next state": self.states}),
+            "detection": self._table("detection", {"state": self.states, "outcome": self.outcomes}),
         }
+        self._check_order()
+
+    def _table(self, stage: str, axes: Mapping[str, Sequence[str]]) -> Table:
+        place = f"{type(self).__name__}.{stage}"
+        validation.check_entries(place, getattr(self, stage), axes, self.parameters)
+        table = Table(getattr(self, stage), list(axes.values()), self.parameters)
+        validation.check_totals(place, table, self.states, self.constraints)
+        validation.check_families(place, table, self.families)
+        return table
+
+    def _check_names(self, formulas: Mapping[str, str]) -> None:
+        name = type(self).__name__
+        if bare := [
+            key for key, names in (*self.families.items(), *self.presence.items()) if isinstance(names, str)
+        ]:
+            raise ModelError(f"In {name}, {bare[0]!r} is given text. Give a tuple of names, as in ('p',).")
+        validation.require_distinct(f"{name}.states", list(self.states))
+        validation.require_distinct(
+            f"{name}.families", [own for names in self.families.values() for own in names]
+        )
+        validation.require_known(f"A formula for {name}", formulas, self.families, "family")
+        validation.require_known(
+            f"{name}.below", sum(map(list, self.below), []), self.parameters, "parameter"
+        )
+        for key, states in self.presence.items():
+            validation.require_known(f"{name}.presence[{key!r}]", states, self.states, "state")
+        if self.suitability and (len(self.suitability) != len(self.states) or set(self.suitability) - {0, 1}):
+            raise ModelError(f"{name}.suitability is {self.suitability}. Give a 0 or a 1 for each state.")
+
+    def _check_order(self) -> None:
+        fixed, ties = self.constraints.fixed, self.constraints.ties
+        for low, high in self.below:
+            if fixed.get(low, 0) >= fixed.get(high, 1) or any({low, high} <= set(tie) for tie in ties):
+                raise ModelError(
+                    f"{low} must stay below {high}. Change the tie or the fixed value that forbids it."
+                )
 
     def __repr__(self) -> str:
         return self.as_code("")
@@ -121,6 +180,10 @@ class Declaration:
         """The model without its hidden kinds of site, if it has any."""
         return None
 
+    def rivals(self) -> list[Rival]:
+        """The models that a fit of this one must beat, for all its parameters to mean something."""
+        return []
+
     def tied_families(self, family: str) -> list[str]:
         """The families that must share a formula with this one, itself included."""
         linked, ties = {family}, [{self.family_of[name] for name in tie} for tie in self.constraints.ties]
@@ -155,12 +218,11 @@ class Declaration:
 
     def outcome_digits(self) -> Array:
         """Each outcome as it stands in `Surveys.y`."""
-        digits = np.array([[int(digit) for digit in outcome] for outcome in self.outcomes])
-        return digits[:, 0] if self.n_species == 1 else digits
+        return self.coding.digits[:, 0] if self.n_species == 1 else self.coding.digits
 
     @property
     def species(self) -> list[str]:
-        return list(ascii_uppercase[: self.n_species])
+        return self.coding.letters
 
     @property
     def subjects(self) -> list[str]:
@@ -209,5 +271,7 @@ class Declaration:
                         f"site, or an array that fits (sites, seasons, visits) = {span}."
                     )
                 rows.append(value.T)
-            rates[stage] = Rates.from_probabilities(np.array(np.broadcast_arrays(*rows)))
+            rates[stage] = Rates.from_probabilities(
+                np.array(np.broadcast_arrays(*rows)) if rows else NO_RATES
+            )
         return rates

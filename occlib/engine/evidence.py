@@ -1,68 +1,23 @@
 """Join a model's tables to survey records: the likelihood, and how often each parameter was put to trial."""
 
 import copy
-from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
 from occlib.arrays import Array, mix, sum_to
 from occlib.engine.declaration import Declaration
 from occlib.engine.forward_backward import LOG_ZERO, Pass, filtered, forward_backward
+from occlib.engine.records import Records
 from occlib.engine.tables import Rates
-from occlib.errors import DataError
-from occlib.surveys import Surveys
-
-
-class Records(NamedTuple):
-    """Surveys as small integers with sites last. A digit is 0, 1, or 2 for not recorded."""
-
-    visits: Array  # (visit, season, site): a base-3 digit a species
-    suitable: Array  # (season, site)
-    weights: Array
-
-    @classmethod
-    def of(cls, model: Declaration, surveys: Surveys) -> "Records":
-        if not isinstance(surveys, Surveys):
-            raise DataError(f"Expected Surveys, not {type(surveys).__name__}. Use oc.read_surveys(path).")
-        if surveys.n_species != model.n_species:
-            raise DataError(
-                f"{type(model).__name__} is for {model.n_species} species, but the surveys hold "
-                f"{surveys.n_species}. Choose another model, or read the file with detected= or n_species=."
-            )
-        digits = np.fmin(surveys.y, 2).astype(np.int8)
-        codes = digits if surveys.n_species == 1 else 3 * digits[..., 0] + digits[..., 1]
-        suitable = np.full(codes.shape[:2], 2, np.int8)
-        if model.suitability:
-            if surveys.suitable is None:
-                raise DataError(
-                    f"{type(model).__name__} needs records of habitat. Add a column named 'suitable' "
-                    "(1, 0 or missing), name yours with suitable=, or use the dynamic model."
-                )
-            suitable = np.fmin(surveys.suitable, 2).astype(np.int8)
-        return cls(np.ascontiguousarray(codes.T), np.ascontiguousarray(suitable.T), surveys.counts)
-
-    def take(self, sites: Array | slice) -> "Records":
-        return Records(*(values[..., sites] for values in self))
-
-
-def record_matches(model: Declaration) -> Array:
-    """(record code, outcome): whether a visit's record, gaps and all, agrees with a complete outcome."""
-    return np.array(
-        [
-            [
-                all(seen in (".", true) for seen, true in zip(record, outcome, strict=True))
-                for outcome in model.outcomes
-            ]
-            for record in product("01.", repeat=model.n_species)
-        ]
-    )
+from occlib.surveys.coding import HABITAT
 
 
 def habitat_evidence(model: Declaration, suitable: Array) -> Array:
     """(state, season, site): log zero where a record of habitat rules the state out."""
-    expected = np.array(model.suitability or [2] * len(model.states)).reshape(-1, *[1] * suitable.ndim)
-    return np.where((suitable == 2) | (suitable == expected), 0, LOG_ZERO)
+    expected = np.array(model.suitability or [HABITAT.blank] * len(model.states)).reshape(
+        -1, *[1] * suitable.ndim
+    )
+    return np.where((suitable == HABITAT.blank) | (suitable == expected), 0, LOG_ZERO)
 
 
 class Evidence:
@@ -76,7 +31,7 @@ class Evidence:
         self, model: Declaration, records: Records, by_visit: bool, seasons: Array | slice = slice(None)
     ) -> None:
         self.model, self.seasons = model, seasons
-        visits, suitable, self.weights = records
+        visits, suitable, self.weights = records.arrays
         if self.weights.ndim == 1:
             visits, suitable = visits[..., None, :], suitable[..., None, :]
         self.ruled_out = habitat_evidence(model, suitable)
@@ -86,7 +41,7 @@ class Evidence:
         tallies: list[Array] = []
         # With one species unrecorded, a record can have arisen in several ways, whose probabilities add.
         self.alternatives: list[slice] = []
-        for code, matches in enumerate(record_matches(model)[:-1]):
+        for code, matches in enumerate(model.coding.matches[: model.coding.blank]):
             seen = visits == code
             if not seen.any():
                 continue

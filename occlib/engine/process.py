@@ -10,10 +10,12 @@ import pandas as pd
 from occlib.arrays import Array, Seed
 from occlib.engine import long_run, simulation
 from occlib.engine.declaration import Declaration, Values
-from occlib.engine.evidence import Evidence, Records
+from occlib.engine.evidence import Evidence
 from occlib.engine.neighbours import Neighbours
+from occlib.engine.records import Records
 from occlib.errors import ModelError, require_count, require_mapping
 from occlib.surveys import Surveys, check_size
+from occlib.surveys.alignment import by_season, by_site, unlabelled
 from occlib.surveys.container import named_covariates
 
 MAX_HISTORIES = 200_000
@@ -45,6 +47,10 @@ class Process(Declaration):
         [0.15, 0.55]
         """
         records = Records.of(self, surveys)
+        values = {
+            name: by_season(by_site(f"values[{name!r}]", value, surveys.sites), surveys.seasons)
+            for name, value in require_mapping("values", values, "{'psi': 0.6}").items()
+        }
         rates = self.rates(values, self.stages(surveys.n_seasons), surveys.y.shape[:3])
         by_visit = rates["detection"].chance.shape[1] > 1
         batch = {stage: own.as_batch() for stage, own in rates.items()}
@@ -71,7 +77,7 @@ class Process(Declaration):
         """
         sites, seasons, visits = shape = study_shape(sites, seasons, visits)
         check_size(*shape)
-        rng, values = np.random.default_rng(seed), require_mapping("values", values, "{'psi': 0.6}")
+        rng, (values, covariates) = np.random.default_rng(seed), in_step(values, covariates)
         steady = {name: value for name, value in values.items() if not callable(value)}
         if len(steady) == len(values):
             rates = self.rates(values, self.stages(seasons), shape)
@@ -82,7 +88,7 @@ class Process(Declaration):
         path = simulation.path(self.chain(rates)[0], step, seasons, sites, rng)
         y = self.outcome_digits()[self.observe(path, rates["detection"], visits, rng).T]
         suitable = np.array(self.suitability)[path.T] if self.suitability else None
-        return Surveys(y, covariates, suitable)
+        return Surveys(y, covariates, suitable, n_outcomes=self.n_outcomes)
 
     def _step_among(
         self, neighbours: Neighbours | None, values: Values, shape: tuple[int, int, int], covariates: Any
@@ -91,7 +97,7 @@ class Process(Declaration):
             raise ModelError(
                 "A value that is a function needs neighbours=oc.Neighbours('x', 'y', reach=...)."
             )
-        landscape = neighbours.landscape(named_covariates(covariates), pd.RangeIndex(1, shape[0] + 1))
+        landscape = neighbours.landscape(covariates, pd.RangeIndex(1, shape[0] + 1))
 
         def step(season: int, states: Array) -> Array:
             pressure = landscape.pressure(self.of_each_species(states), reach)
@@ -127,8 +133,10 @@ class Process(Declaration):
         blocks += [(0,) * visits] * bool(self.suitability)
         picks = np.indices([len(blocks)] * seasons).reshape(seasons, -1).T
         y = self.outcome_digits()[np.array(blocks)[picks]]
-        histories = Surveys(y, suitable=picks < usable if self.suitability else None)
-        kinds = max((len(v) for v in self.constraints.complete(values).values() if v.ndim), default=1)
+        suitable = picks < usable if self.suitability else None
+        histories = Surveys(y, suitable=suitable, n_outcomes=self.n_outcomes)
+        values = self.constraints.complete(values)
+        kinds = max((len(v) for v in values.values() if v.ndim), default=1)
         self.rates(values, self.stages(seasons), (kinds, seasons, visits))
         if kinds not in (1, sites):
             raise ModelError(f"The values are for {kinds} sites, but sites is {sites}. Make them agree.")
@@ -192,6 +200,13 @@ class Process(Declaration):
         inside = self.membership(of)
         times = long_run.exit_time(self.transition_matrix(values), inside)
         return pd.DataFrame(times, columns=list(self.states)).loc[:, inside]
+
+
+def in_step(values: Values, covariates: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Values and covariates for the same new sites, with any that have an index put in one order."""
+    values, covariates = require_mapping("values", values, "{'psi': 0.6}"), named_covariates(covariates)
+    both = unlabelled({f"values[{name}]": value for name, value in values.items()} | covariates)
+    return {name: both[f"values[{name}]"] for name in values}, {name: both[name] for name in covariates}
 
 
 def study_shape(sites: int, seasons: int, visits: int) -> tuple[int, int, int]:

@@ -43,13 +43,16 @@ class Rates(NamedTuple):
         return Rates(self.chance[..., None, :], self.logs[..., None, :])
 
 
+def factors_of(text: str) -> list[str]:
+    return [factor for factor in text.replace(" ", "").split("*") if factor != "1"]
+
+
 class Table:
     """Probabilities that are each a product of parameters and their complements. The rest are zero."""
 
     def __init__(self, products: Mapping[Any, str], axes: Sequence[Sequence[str]], order: Sequence[str]):
         factors = {
-            key if isinstance(key, tuple) else (key,): text.replace(" ", "").split("*")
-            for key, text in products.items()
+            key if isinstance(key, tuple) else (key,): factors_of(text) for key, text in products.items()
         }
         named = {factor.removeprefix("(1-").rstrip(")") for row in factors.values() for factor in row}
         self.parameters = [name for name in order if name in named]
@@ -61,8 +64,7 @@ class Table:
         self.powers = np.zeros((len(cells), len(columns)))
         for cell, row in factors.items():
             for factor in row:
-                if factor != "1":
-                    self.powers[cells.index(cell), columns.index(factor)] += 1
+                self.powers[cells.index(cell), columns.index(factor)] += 1
 
     def probabilities(self, rates: Rates) -> Array:
         values = np.exp(mix(self.powers, rates.logs))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from occlib.arrays import Array
 from occlib.errors import DataError, listing
-from occlib.files import axes, blocks, cells, covariates, cross_checks, dates
+from occlib.files import axes, cells, covariates, cross_checks, dates, outcomes
 from occlib.files.covariates import written
 from occlib.files.grid import Grid
 from occlib.files.layout import RECORDS, Column, Layout, counted
@@ -38,7 +38,7 @@ def apply(grid: Grid, layout: Layout, options: Options) -> Surveys:
         aliases[covariates.DAY_OF_YEAR] = places.lay(days, 3).values
     counts = [Piece(c, cells.covariate(c, options), (None, None)) for c in _columns(body, layout, "counts")]
     surveys = Surveys(
-        y if layout.n_species == 2 else y[..., 0],
+        y,
         found,
         _suitable(body, layout, places, options),
         _constant(counts, places, 1) if counts else None,
@@ -47,6 +47,8 @@ def apply(grid: Grid, layout: Layout, options: Options) -> Surveys:
         visits=places.visits,
         species=layout.species or None,
         aliases=aliases,
+        levels=covariates.levels(body, layout),
+        n_outcomes=options.coding.n_outcomes,
     )
     totals = cross_checks.check_result(records, surveys, options)
     words = layout.words({name: LEVELS[values.ndim - 1] for name, values in found.items()})
@@ -70,7 +72,7 @@ def _columns(body: pd.DataFrame, layout: Layout, role: str) -> list[pd.Series]:
 
 
 def _wanted_rows(body: pd.DataFrame, layout: Layout, options: Options) -> tuple[pd.DataFrame, Array | None]:
-    """The rows of the chosen species and, if there are two, which one each row is about."""
+    """The rows of the chosen species and, if there are several, which one each row is about."""
     if not layout.having("species"):
         return body, None
     (column,) = _columns(body, layout, "species")
@@ -88,7 +90,7 @@ def _wanted_rows(body: pd.DataFrame, layout: Layout, options: Options) -> tuple[
                     f"Sites {listing(lost, 5)} have rows only for other species, and were left out. "
                     "If they were searched, add rows of zeros."
                 )
-    return body[~others], whose[~others] if layout.n_species == 2 else None
+    return body[~others], whose[~others] if layout.n_species > 1 else None
 
 
 def _places(body: pd.DataFrame, layout: Layout, whose: Array | None, options: Options) -> Places:
@@ -103,7 +105,7 @@ def _places(body: pd.DataFrame, layout: Layout, whose: Array | None, options: Op
     elif not layout.seasons:
         places.season = np.zeros(len(body), int)
     group = at_site if places.season is None else at_site * len(places.seasons) + places.season
-    apart = group if whose is None else 2 * group + whose
+    apart = group if whose is None else layout.n_species * group + whose
     if visit:
         places.visit, places.visits = axes.visits(visit[0], group, options)
     elif not layout.visits:
@@ -120,13 +122,18 @@ def _places(body: pd.DataFrame, layout: Layout, whose: Array | None, options: Op
 
 
 def _records(body: pd.DataFrame, layout: Layout, whose: Array | None, options: Options) -> list[list[Piece]]:
-    """For each species, its cells as 1, 0 and NaN."""
+    """For each species, its cells as outcomes."""
     found: list[list[Piece]] = [[] for _ in range(layout.n_species)]
     for column in layout.having(*RECORDS):
         for place, by_species in _decoded(written(body, column), column, layout, whose, options):
             for number, values in by_species.items():
                 found[number].append(Piece(written(body, column), values, place))
-    return found
+    pieces = [piece for own in found for piece in own]
+    for piece in pieces:
+        if (odd := outcomes.unexplained(piece.values, options)).any():
+            highest = max(np.nanmax(other.values, initial=0) for other in pieces)
+            raise outcomes.question(cells.where(piece.cells, odd), highest, options)
+    return [[p._replace(values=outcomes.as_outcomes(p.values, options)) for p in own] for own in found]
 
 
 def _decoded(
@@ -138,13 +145,15 @@ def _decoded(
         if values.ndim == 2:
             return dict(enumerate(values.T))
         if whose is not None:
-            return {number: np.where(whose == number, values, np.nan) for number in (0, 1)}
+            return {number: np.where(whose == number, values, np.nan) for number in range(layout.n_species)}
         return {layout.species.index(column.name) if column.name else 0: values}
 
     if column.role == "history":
         y = histories.parse(text.map(cells.tidy))[0].reshape(len(text), len(layout.history), -1)
+        if y.shape[2] < layout.n_species and whose is None:
+            y = outcomes.two_species(y[..., 0])
         return [
-            (place, dealt(y[:, i] if y.shape[2] == 2 else y[:, i, 0]))
+            (place, dealt(y[:, i] if y.shape[2] > 1 else y[:, i, 0]))
             for i, place in enumerate(layout.history)
         ]
     if column.role == "coded":
@@ -154,8 +163,8 @@ def _decoded(
             raise DataError(
                 f"{cells.where(text, bad)}. Code two species as 0 (neither), 1 (A), 2 (B) or 3 (both)."
             )
-        return [(column.place, dealt(blocks.two_species(values)))]
-    return [(column.place, dealt(cells.binary(text, options)))]
+        return [(column.place, dealt(outcomes.two_species(values)))]
+    return [(column.place, dealt(cells.whole_numbers(text)))]
 
 
 def _detections(pieces: list[Piece], places: Places, options: Options) -> Array:
@@ -164,8 +173,10 @@ def _detections(pieces: list[Piece], places: Places, options: Options) -> Array:
         if options.duplicates != "any":
             remedy = "Correct one, or set duplicates='any' to take a detection in either as a detection."
             raise places.conflict(pieces, laid, remedy)
-        options.assume("Where two records of a visit differ, it was taken as a detection.")
-        laid.values.flat[laid.addresses[laid.clashes]] = 1
+        kept = "a detection" if options.coding.n_outcomes == 2 else "the higher"
+        options.assume(f"Where two records of a visit differ, it was taken as {kept}.")
+        values = np.concatenate([piece.values for piece in pieces])
+        np.fmax.at(laid.values.reshape(-1), laid.addresses[laid.clashes], values[laid.clashes])
     return laid.values
 
 
@@ -178,7 +189,7 @@ def _constant(pieces: list[Piece], places: Places, level: int) -> Array:
 
 def _suitable(body: pd.DataFrame, layout: Layout, places: Places, options: Options) -> Array | None:
     pieces = [
-        Piece(written(body, column), cells.binary(written(body, column), options, False), column.place)
+        Piece(written(body, column), cells.whole_numbers(written(body, column), most=1), column.place)
         for column in layout.having("suitable")
     ]
     for text in [] if pieces else _columns(body, layout, "history"):

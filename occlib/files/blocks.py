@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from occlib.arrays import Array
-from occlib.errors import DataError, listing
+from occlib.errors import DataError
 from occlib.surveys import check_size
 
 
@@ -61,12 +61,3 @@ def coarsest(values: Array) -> Array:
             break
         values = first[..., 0]
     return values
-
-
-def two_species(codes: Array) -> Array:
-    """Unpack 0 (neither), 1 (A), 2 (B) and 3 (both)."""
-    if len(bad := codes[~np.isin(codes, (0, 1, 2, 3)) & ~np.isnan(codes)]):
-        raise DataError(
-            f"Two species are coded 0 (neither), 1 (A), 2 (B) or 3 (both). Correct {listing(bad, 1)}."
-        )
-    return np.stack([codes % 2, codes // 2], axis=-1)

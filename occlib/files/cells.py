@@ -14,6 +14,7 @@ import pandas as pd
 
 from occlib.arrays import Array
 from occlib.errors import DataError, listing
+from occlib.files import outcomes
 from occlib.files.options import Options
 from occlib.labels import fold, natural_key, tidy
 
@@ -121,8 +122,8 @@ def is_value(text: str) -> bool:
 
 
 def look_like_records(column: pd.Series, options: Options) -> bool:
-    """Whether a column holds nothing but detections, in any spelling that `binary` reads."""
-    shape = r"\d+([.,]0)?" if options.counts_as_presence else r"[01]([.,]0)?"
+    """Whether a column holds nothing but detections, in any spelling that `whole_numbers` reads."""
+    shape = r"\d+([.,]0)?" if options.counts_as_presence else rf"[0-{options.coding.n_outcomes - 1}]([.,]0)?"
     if not all(t.casefold() in YES_NO or re.fullmatch(shape, t) for t in distinct(column.iloc[:200])[1]):
         return False  # most columns fail at once
     return all(text.casefold() in YES_NO or re.fullmatch(shape, text) for text in distinct(column)[1])
@@ -172,25 +173,29 @@ def as_numbers(texts: Iterable[str]) -> Array:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def binary(column: pd.Series, options: Options, counts_allowed: bool = True) -> Array:
-    """1, 0 and NaN from those digits, yes and no, or TRUE and FALSE."""
+def whole_numbers(column: pd.Series, most: float = np.inf) -> Array:
+    """From digits, yes and no, or TRUE and FALSE, with NaN for a blank."""
     codes, texts = distinct(column)
     numbers = as_numbers(re.sub(r",0$", "", text) for text in texts)
-    meanings = [YES_NO.get(text.casefold(), number) for text, number in zip(texts, numbers, strict=True)]
-    values = np.array([*meanings, np.nan])[codes]
-    counted = (values > 1) & (values % 1 == 0) & counts_allowed
-    if (bad := (codes >= 0) & (values != 0) & (values != 1) & ~counted).any():
+    meanings = np.array([YES_NO.get(text.casefold(), n) for text, n in zip(texts, numbers, strict=True)])
+    fitting = (meanings >= 0) & (meanings <= most) & (meanings % 1 == 0)
+    if not fitting.all():
         raise DataError(
-            f"{where(column, bad)}. Use 1 or 0, yes or no, or leave the cell blank if it is missing."
+            f"{where(column, np.append(~fitting, False)[codes])}. "
+            "Use 1 or 0, yes or no, or leave the cell blank if it is missing."
         )
-    if counted.any():
-        if not options.counts_as_presence:
-            raise DataError(
-                f"{where(column, counted)}, not 0 or 1. If these are counts of animals, "
-                "counts_as_presence=True takes any above 0 as a detection."
-            )
-        options.assume("Counts above 0 were taken as detections.")
-    return np.minimum(values, 1)
+    return np.append(meanings, np.nan)[codes]
+
+
+def binary(column: pd.Series, options: Options) -> Array:
+    """1, 0 and NaN, for a method that knows no other outcome."""
+    values = whole_numbers(column)
+    if (values > 1).any() and not options.counts_as_presence:
+        raise DataError(
+            f"{where(column, values > 1)}, not 0 or 1. If these are counts of animals, "
+            "counts_as_presence=True takes any above 0 as a detection."
+        )
+    return outcomes.as_outcomes(values, options)
 
 
 def labels(column: pd.Series, options: Options) -> tuple[Array, list[str]]:

@@ -11,6 +11,7 @@ from occlib.files import cells, dates
 from occlib.files.layout import Column, Layout
 from occlib.files.options import Options
 from occlib.files.places import LEVELS, Laid, Piece, Places
+from occlib.surveys.alignment import categories, chosen_order, label_of
 from occlib.surveys.container import RESERVED
 
 DAY_OF_YEAR = "day_of_year"
@@ -29,6 +30,8 @@ def written(body: pd.DataFrame, column: Column) -> pd.Series:
 
 def _values(column: pd.Series, name: str, options: Options) -> tuple[Array, bool]:
     """Numbers or labels, and whether the numbers are dates, in seconds. A clock time becomes hours."""
+    if categories(column) is not None:
+        return np.array([*map(label_of, column.cat.categories), None], object)[column.cat.codes], False
     values = cells.covariate(column, options)
     if values.dtype != object:
         return values, False
@@ -112,6 +115,12 @@ def read(
                 _note_borrowing(own[0], laid, visited, name, options)
             found[free_name(label, options)] = _from_dates(values, name, options) if dated else values
     return found
+
+
+def levels(body: pd.DataFrame, layout: Layout) -> dict[str, list[str]]:
+    """The order of the labels, for those columns of a DataFrame that state one."""
+    orders = {column.name: chosen_order(body[column.number]) for column in layout.having("covariate")}
+    return {name: order for name, order in orders.items() if order}
 
 
 def _note_borrowing(piece: Piece, laid: Laid, visited: Array, name: str, options: Options) -> None:

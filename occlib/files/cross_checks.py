@@ -24,8 +24,8 @@ def check_layout(grid: Grid, layout: Layout) -> None:
 def check_result(records: Sequence[Sequence[Piece]], surveys: Surveys, options: Options) -> str:
     """Count the file's records against those in the surveys, and say what they came to."""
     values = np.concatenate([piece.values for pieces in records for piece in pieces])
-    written, detections = int((~np.isnan(values)).sum()), int((values == 1).sum())
-    kept, found = int((~np.isnan(surveys.y)).sum()), int((surveys.y == 1).sum())
+    written, detections = int((~np.isnan(values)).sum()), int((values > 0).sum())
+    kept, found = int((~np.isnan(surveys.y)).sum()), int((surveys.y > 0).sum())
     # Only rows can rightly repeat a visit. Two columns that do have overwritten each other.
     repeats = written - kept
     one_column_each = all(len({piece.place for piece in pieces}) == len(pieces) for pieces in records)
@@ -42,7 +42,7 @@ def check_result(records: Sequence[Sequence[Piece]], surveys: Surveys, options: 
 
 
 def totals(surveys: Surveys) -> str:
-    records, detections = (int(mask.sum()) for mask in (~np.isnan(surveys.y), surveys.y == 1))
+    records, detections = (int(mask.sum()) for mask in (~np.isnan(surveys.y), surveys.y > 0))
     return (
         f"That makes {counted(surveys.n_sites, 'site')}, {counted(surveys.n_seasons, 'season')}, "
         f"{counted(records, 'record')} and {counted(detections, 'detection')}."

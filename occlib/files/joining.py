@@ -31,6 +31,7 @@ def join(surveys: Surveys, grid: Grid, layout: Layout, title: str, options: Opti
     return surveys.replace(
         covariates=surveys.covariates | added,
         aliases=surveys.aliases | aliases,
+        levels=surveys.levels | covariates.levels(body, layout),
         notes=surveys.notes + options.notes,
         origin=origin,
     )
@@ -47,6 +48,11 @@ def _matched(
             raise DataError(
                 f"There is no site column to join by, and {len(body)} rows cannot be the {surveys.n_sites} sites "
                 "in order. Add a column 'site', or a row for each site."
+            )
+        if not body.index.is_monotonic_increasing:
+            raise DataError(
+                f"There is no site column to join by, and the rows have been reordered ({listing(body.index, 3)}). "
+                "Add a column 'site', or put the rows in the sites' order and call reset_index(drop=True)."
             )
         options.assume(
             f"{title} has no site column, so its rows were joined to the sites in the files' row order."

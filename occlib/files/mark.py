@@ -7,12 +7,13 @@ import numpy as np
 
 from occlib.arrays import Array
 from occlib.errors import DataError, listing
-from occlib.files import blocks, cells, programs
+from occlib.files import blocks, cells, outcomes, programs
 from occlib.files.covariates import free_name
 from occlib.files.layout import counted
 from occlib.files.options import Options
 from occlib.files.presence import number
 from occlib.surveys import Surveys, histories
+from occlib.surveys.coding import from_symbols
 from occlib.surveys.spacing import MAX_SKIPPED
 
 Record = tuple[int, list[str], str]
@@ -66,12 +67,14 @@ def _from_job(statements: list[Record], options: Options) -> tuple[list[Record],
         return found[1].strip() if (found := re.search(pattern, setup, re.I)) else ""
 
     kind = stated(r"etype ?= ?([^\s;]+)")
-    if "occ" not in kind.lower() or kind.upper().startswith(("MS", "RDMS")):
+    if "occ" not in kind.lower():
         raise DataError(
             f"This is a job for MARK, as RMark writes them, but for the data type {kind or 'unstated'!r}. "
-            "Choose one for an occupancy model with detections of 1 and 0."
+            "Choose one for an occupancy model."
         )
     options.n_species = options.n_species or (2 if "2sp" in kind.lower() else 1)
+    if kind.upper().startswith(("MS", "RDMS")) and not options.counts_as_presence:
+        options.n_outcomes = options.n_outcomes or 3
     options.groups = options.groups or int(stated(r"groups ?= ?([0-9]{1,6})") or 1)
     options.covariate_names = options.covariate_names or stated(r"icovariates ([^;]*)").split() or None
     intervals = cells.as_numbers(stated(r"time interval ([^;]*)").split())
@@ -103,8 +106,8 @@ def read(text: str, options: Options) -> Surveys:
     first_line, first, _ = records[0]
     groups, rows = options.groups or 1, []
     for line, words, _ in records:
-        if not re.fullmatch(r"[01.]+", words[0]):
-            raise DataError(f"Line {line} has the history {words[0][:40]!r}. Use only 1, 0 and '.'.")
+        if not re.fullmatch(r"[0-9.]+", words[0]):
+            raise DataError(f"Line {line} has the history {words[0][:40]!r}. Use only digits and '.'.")
         if len(words) <= groups:
             raise DataError(f"Line {line} has too few frequencies. Give {groups} after the history.")
         if (len(words), len(words[0])) != (len(first), len(first[0])):
@@ -129,14 +132,18 @@ def read(text: str, options: Options) -> Surveys:
             raise DataError(f"Line {line} has a frequency of 0, so there may be several groups. Set groups=.")
         options.assume("One group was assumed, so numbers after the first are covariates (see groups=).")
 
-    y: Array = histories.digits("".join(words[0] for _, words, _ in records)).reshape(len(records), -1)
-    if options.n_species == 2:
-        if y.shape[1] % 2:
+    y: Array = from_symbols("".join(words[0] for _, words, _ in records)).reshape(len(records), -1)
+    if outcomes.hold_a_pair(y, options):
+        y = outcomes.two_species(y)
+    else:
+        y = programs.as_outcomes(y, [line for line, _, _ in records], options)
+        if y.shape[1] % (n_species := options.coding.n_species):
             raise DataError(
-                f"Two species need two digits a visit, but line {first_line} has {y.shape[1]}. Check n_species=."
+                f"{n_species} species need {n_species} digits a visit, but line {first_line} has {y.shape[1]}. "
+                "Check n_species=."
             )
-        y = y.reshape(len(y), -1, 2)
-    elif options.n_species is None:
+        y = y.reshape(len(y), -1, n_species)
+    if options.n_species is None:
         options.assume(
             "An .inp file does not say how many species it holds: one was assumed (see n_species=)."
         )
@@ -166,6 +173,7 @@ def read(text: str, options: Options) -> Surveys:
         sites=sites if all(sites) and len(set(sites)) == len(sites) else None,
         seasons=seasons,
         species=options.species or None,
+        n_outcomes=options.coding.n_outcomes,
     )
     if places is not None:
         surveys = surveys.replace(seasons=places + 1).with_skipped_seasons()

@@ -9,7 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from occlib.errors import DataError, listing, require_count
+from occlib.errors import DataError, ModelError, listing, require_count
+from occlib.surveys.coding import Coding
 
 
 @dataclass
@@ -17,7 +18,7 @@ class Options:
     site: str = "site"
     season: str | Sequence[str] | None = "season"  # or a pair: a year, and the season within it
     visit: str | None = "visit"
-    detected: str | Sequence[str] = "detected"  # a pair for two species, the dominant one first
+    detected: str | Sequence[str] = "detected"  # or one for each species, the dominant one first
     suitable: str | None = None
     counts: str | None = None  # the column that says how many sites a history stands for
     seasons: int | Sequence[Any] | None = None  # how many; or visits in each; or their labels in order
@@ -37,6 +38,7 @@ class Options:
     species: tuple[str, ...] = field(default=(), init=False)  # a pair has the dominant one first
     header: tuple[int, ...] | None = field(default=None, init=False)  # its rows, from 1; False for none
     season_first: bool | None = field(default=None, init=False)  # in headers with two numbers
+    n_outcomes: int | None = field(default=None, init=False)  # 3 if a visit records 0, 1 or 2
     notes: list[str] = field(default_factory=list, init=False)
 
     @classmethod
@@ -47,7 +49,6 @@ class Options:
         options = cls()
         vars(options).update(given)
         choices: dict[str, tuple[Any, ...]] = {
-            "n_species": (None, 1, 2),
             "dayfirst": (None, True, False),
             "season_first": (None, True, False),
             "counts_as_presence": (True, False),
@@ -64,22 +65,37 @@ class Options:
         _check_tables(options.covariates)
         options.header = _rows(options.header)
         options.species = _names(options.species)
-        if options.groups is not None:
-            options.groups = require_count("groups", options.groups)
+        for name in ("groups", "n_species", "n_outcomes"):
+            if (count := getattr(options, name)) is not None:
+                try:
+                    setattr(options, name, require_count(name, count, 1 + (name == "n_outcomes")))
+                except ModelError as error:
+                    raise DataError(str(error)) from None
+        if options.coding.n_outcomes > 2 and options.counts_as_presence:
+            raise DataError(
+                "n_outcomes keeps a 2 apart from a 1, and counts_as_presence merges them. Set one."
+            )
         if not isinstance(options.detected, str):
-            if len(options.named) not in (1, 2) or options.n_species not in (None, len(options.named)):
-                raise DataError(
-                    f"detected names {listing(options.named)}. Name one column for each species, 1 or 2."
-                )
+            if not options.named or options.n_species not in (None, len(options.named)):
+                raise DataError(f"detected names {listing(options.named)}. Name one column for each species.")
             options.n_species = len(options.named)
         if options.species:
             count = len(set(options.species))
-            if count != len(options.species) or count > 2 or given.get("n_species") not in (None, count):
+            if count != len(options.species) or given.get("n_species") not in (None, count):
                 raise DataError(
-                    f"species names {listing(options.species)}. Name one, or two with the dominant first."
+                    f"species names {listing(options.species)}. Name each once, with the dominant first."
                 )
             options.n_species = count
         return options
+
+    @property
+    def coding(self) -> Coding:
+        return Coding(self.n_species or 1, self.n_outcomes or 2)
+
+    @property
+    def above_one(self) -> bool:
+        """Whether one species' record may rightly be above 1."""
+        return self.counts_as_presence or self.coding.n_outcomes > 2
 
     @property
     def named(self) -> list[str]:

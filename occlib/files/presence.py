@@ -7,7 +7,7 @@ import numpy as np
 
 from occlib.arrays import Array
 from occlib.errors import DataError, listing
-from occlib.files import blocks, cells, programs
+from occlib.files import blocks, cells, outcomes, programs
 from occlib.files.covariates import free_name
 from occlib.files.options import Options
 from occlib.surveys import Surveys, check_size
@@ -64,6 +64,7 @@ class _Lines:
 
 
 def read(text: str, options: Options) -> Surveys:
+    _require_two_at_most(options.coding.n_species)
     lines = _Lines(text)
     rows, visits = lines.whole_numbers("the numbers of rows and visits", 2)
     if not rows * visits:
@@ -84,6 +85,7 @@ def read(text: str, options: Options) -> Surveys:
     lengths, seasons = blocks.season_lengths(options.seasons or stated, visits, "the visits", runs)
     tail = [line for _, line in lines.lines[lines.position :]]
     sites, visit_names = _names(tail, rows, visits)
+    coded = outcomes.hold_a_pair(y, options)
     if options.n_species is None and tail[:1] == [TITLE] and sites and _are_stacked(sites):
         options.n_species = 2
     if re.search(rf"(?m)(^|\s){cells.NO_DATA}([.,]0*)?(\s|$)", text):
@@ -93,10 +95,10 @@ def read(text: str, options: Options) -> Surveys:
     if len(per_row) < 1 + len(by_site) + len(by_survey):
         raise DataError("A site covariate and a visit covariate have the same name. Rename one.")
 
-    if options.n_species == 2 and (y > 1).any() and not options.counts_as_presence:
-        y = blocks.two_species(y)
+    if coded:
+        y = outcomes.two_species(y)
     else:
-        y = _binary(y, [number for number, _ in lines.lines[1 : rows + 1]], options)
+        y = programs.as_outcomes(y, [number for number, _ in lines.lines[1 : rows + 1]], options)
         if options.n_species == 2:
             y = _unstack(y, per_row, options)
             per_row = {name: values[: len(y)] for name, values in per_row.items()}
@@ -119,6 +121,7 @@ def read(text: str, options: Options) -> Surveys:
         sites=sites,
         seasons=seasons or _season_labels(visit_names, lengths),
         species=options.species or None,
+        n_outcomes=options.coding.n_outcomes,
     )
     records = dict(lines.lines[1 : rows + 1])
     words = [
@@ -145,15 +148,9 @@ def _are_stacked(names: list[str]) -> bool:
     return lower in (upper, _second_names(upper))
 
 
-def _binary(y: Array, numbers: list[int], options: Options) -> Array:
-    allowed = np.isnan(y) | (y == 0) | (y == 1) | ((y > 1) & options.counts_as_presence)
-    if not allowed.all():
-        row, visit = np.argwhere(~allowed)[0]
-        raise DataError(
-            f"Line {numbers[row]}, visit {visit + 1} holds {y[row, visit]:g}, not 0 or 1. Set n_species=2 if "
-            "codes 0 to 3 stand for two species, or counts_as_presence=True if they are counts."
-        )
-    return np.minimum(y, 1)
+def _require_two_at_most(n_species: int) -> None:
+    if n_species > 2:
+        raise DataError(f"A .pao file holds one species or two, not {n_species}. Use a .csv or an .inp.")
 
 
 def _unstack(y: Array, per_row: dict[str, Array], options: Options) -> Array:
@@ -195,6 +192,7 @@ def number(value: float) -> str:
 
 def write(surveys: Surveys, covariates: dict[str, Array]) -> str:
     """Two species are stacked. Suitability and season covariates become visit covariates."""
+    _require_two_at_most(surveys.n_species)
     copies, shape = surveys.n_species, surveys.y.shape[:3]
 
     def block(table: Array) -> list[str]:

@@ -1,12 +1,29 @@
 """What the readers of PRESENCE and MARK files share, once each has parsed its own format."""
 
+import numpy as np
 import pandas as pd
 
-from occlib.files import axes, cross_checks
+from occlib.arrays import Array
+from occlib.errors import DataError
+from occlib.files import axes, cross_checks, outcomes
 from occlib.files.applying import FIRST_ROWS
 from occlib.files.options import Options
 from occlib.surveys import Surveys
 from occlib.surveys.container import Origin
+
+
+def as_outcomes(y: Array, lines: list[int], options: Options) -> Array:
+    """`y` has a row for each of the `lines`."""
+
+    def first(marked: Array) -> str:
+        row, visit = np.argwhere(marked)[0]
+        return f"Line {lines[row]}, visit {visit + 1} holds {y[row, visit]:g}"
+
+    if (broken := (y < 0) | (y % 1 > 0)).any():
+        raise DataError(f"{first(broken)}. Use {options.coding.allowed}, or '-' if it is missing.")
+    if (odd := outcomes.unexplained(y, options)).any():
+        raise outcomes.question(first(odd), np.nanmax(y), options)
+    return outcomes.as_outcomes(y, options)
 
 
 def finish(surveys: Surveys, words: list[str], lines: dict[int, str], options: Options) -> Surveys:

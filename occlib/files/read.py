@@ -28,8 +28,8 @@ def read_surveys(path: Source, **options: Any) -> Surveys:
     Where two readings fit, the error names the option that chooses. Most files need none.
 
     `site`, `season`, `visit`, `detected`, `suitable` and `counts` name columns. `seasons` gives their number, the
-    visits in each, or their labels. `species` picks one name or two, and `covariates` adds a second table.
-    docs/files.md has the rest.
+    visits in each, or their labels. `species` picks names, and `covariates` adds a second table.
+    `n_outcomes=3` is for visits that record 0, 1 or 2. docs/files.md has the rest.
     Returns `Surveys`.
 
     >>> table = pd.DataFrame({"site": ["A", "B"], "y2021_1": [1, 0], "y2021_2": [0, 0]})

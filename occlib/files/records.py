@@ -84,7 +84,7 @@ def read_records(
         spell, seconds, keys = _locate(table, deployed, calendar, whose >= 0, site, time, options)
     y = _detections(calendar, spell, seconds, whose, len(names))
     surveys = Surveys(
-        y if len(names) == 2 else y[..., 0],
+        y,
         {"effort": np.where(calendar.days > 0, calendar.days, np.nan)} | found,
         sites=deployed.sites,
         seasons=calendar.seasons,

@@ -11,8 +11,9 @@ from occlib.arrays import Array
 from occlib.errors import DataError, ExportWarning, listing
 from occlib.files import mark, presence
 from occlib.files.saving import save_all
-from occlib.labels import GUARDED, natural_key
+from occlib.labels import GUARDED
 from occlib.surveys import Surveys
+from occlib.surveys.container import levels_of
 from occlib.surveys.long import to_long
 
 
@@ -41,8 +42,14 @@ def write_surveys(surveys: Surveys, path: str | Path, overwrite: bool = False) -
     kind = path.suffix.lower()
     if kind == ".csv":
         text = csv_text(to_long(surveys))
+        if surveys.levels:
+            message = (
+                f"{path.name} cannot say that {listing(surveys.levels)} has labels in a set order. "
+                "Make it a Categorical again after reading, or write C(name) in a formula."
+            )
+            warnings.warn(message, ExportWarning, stacklevel=2)
     elif kind == ".pao":
-        text = presence.write(surveys, _as_numbers(surveys.covariates, path))
+        text = presence.write(surveys, _as_numbers(surveys, surveys.covariates, path))
     elif kind == ".inp":
         by_site = {name: values for name, values in surveys.covariates.items() if values.ndim == 1}
         lost = [name for name in surveys.covariates if name not in by_site]
@@ -54,7 +61,7 @@ def write_surveys(surveys: Surveys, path: str | Path, overwrite: bool = False) -
                 "Use .csv or .pao to keep them."
             )
             warnings.warn(message, ExportWarning, stacklevel=2)
-        text = mark.write(surveys, _as_numbers(by_site, path))
+        text = mark.write(surveys, _as_numbers(surveys, by_site, path))
     else:
         raise DataError(f"{path.name}: cannot write this kind of file. End the name with .csv, .pao or .inp.")
     if path.exists() and not overwrite:
@@ -67,13 +74,13 @@ def write_surveys(surveys: Surveys, path: str | Path, overwrite: bool = False) -
         raise DataError(f"Cannot write {path}: {error.strerror}. Check the folder.") from None
 
 
-def _as_numbers(covariates: dict[str, Array], path: Path) -> dict[str, Array]:
+def _as_numbers(surveys: Surveys, covariates: dict[str, Array], path: Path) -> dict[str, Array]:
     numbers = {}
     for name, values in covariates.items():
         if values.dtype != object:
             numbers[name] = values
             continue
-        levels = sorted(set(values[pd.notna(values)]), key=natural_key)
+        levels = levels_of(surveys, name, set(values[pd.notna(values)]))
         numbers |= {
             f"{name}_{level}": np.where(pd.isna(values), np.nan, values == level) for level in levels[1:]
         }

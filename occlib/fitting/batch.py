@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from occlib.arrays import Array
-from occlib.engine.evidence import Evidence, Records
+from occlib.engine.evidence import Evidence
+from occlib.engine.records import Records
 from occlib.fitting.bfgs import Peak, Surface, climb
 from occlib.fitting.design import Design, Matrices
 from occlib.fitting.likelihood import BLOCK_CELLS, Likelihood, evaluate, identical_sites, varies_by_visit
@@ -30,8 +31,7 @@ def climb_together(
 def _side_by_side(design: Design, studies: Sequence[Records], matrices: Matrices, by_visit: bool) -> Surface:
     if len(studies) == 1:
         return Likelihood(design, studies[0], matrices).batch
-    stacked = Records(*(np.stack(parts, axis=-2) for parts in zip(*studies, strict=True)))
-    evidence = Evidence(design.model, stacked, by_visit)
+    evidence = Evidence(design.model, Records.side_by_side(studies), by_visit)
     return lambda thetas, numbers: evaluate(design, [(evidence.of_studies(numbers), matrices)], thetas)
 
 
@@ -40,6 +40,6 @@ def _distinct_sites(studies: Sequence[Records], by_visit: bool) -> list[Records]
     groups = [identical_sites(study, {}, by_visit) for study in studies]
     length = max(len(first) for first, _ in groups)
     return [
-        study.take(np.resize(first, length))._replace(weights=np.bincount(group, study.weights, length))
+        study.take(np.resize(first, length)).weighted(np.bincount(group, study.weights, length))
         for study, (first, group) in zip(studies, groups, strict=True)
     ]

@@ -11,6 +11,11 @@ import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
+# Those that users of R expect, beyond formulaic's own.
+FUNCTIONS = {
+    name: getattr(np, name) for name in ("sqrt", "log1p", "sin", "cos", "tan", "tanh", "floor", "sign")
+}
+
 
 class Summaries(ast.NodeTransformer):
     def __init__(self) -> None:
@@ -39,7 +44,7 @@ class Summaries(ast.NodeTransformer):
         source = ast.unparse(node)
         try:
             with np.errstate(all="ignore"):
-                value = eval(source, TRANSFORMS | self._columns)
+                value = eval(source, TRANSFORMS | FUNCTIONS | self._columns)
         except Exception:  # the user's own code: evaluating the formula will say what is wrong with it
             return self.generic_visit(node)
         if not np.isscalar(value):

@@ -10,16 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.cluster.hierarchy import DisjointSet
+from scipy.special import logit
 
 from occlib.arrays import Array, mix
 from occlib.engine.declaration import Declaration
-from occlib.engine.evidence import Records
+from occlib.engine.records import Records
 from occlib.engine.tables import Rates
 from occlib.errors import DataError, ModelError, listing
 from occlib.fitting.coupling import Coupling, coupled_families
 from occlib.fitting.formulas import parse
 from occlib.fitting.plain import INTERCEPT
 from occlib.fitting.predictors import Predictors
+from occlib.fitting.walls import Wall
 from occlib.surveys import Surveys
 
 Matrices = Mapping[str, Array]  # family -> (column, visit, season, site), standardised
@@ -40,7 +42,7 @@ class Design:
             stage: list(dict.fromkeys(model.family_of[name] for name in model.tables[stage].parameters))
             for stage in model.stages(surveys.n_seasons)
         }
-        needed = _needed_cells(model, records)
+        needed = _needed_cells(records)
         self.seasons = surveys.n_seasons
         self.recorded = needed["initial"][0, 0]
         if not self.recorded.any():
@@ -75,6 +77,7 @@ class Design:
         self.coordinates = [
             np.abs(own).sum(axis=(0, 1)) > 1e-6 for own in self.loadings.values()
         ]  # by family
+        self.walls = self._walls(float((records.made @ records.weights).sum()))
 
     @property
     def k(self) -> int:
@@ -86,13 +89,37 @@ class Design:
         weights = np.zeros(self.k)
         for name in self.model.opening.keys() & self.indices.keys():
             weights[self.indices[name][0]] = self.model.opening[name]
-        return np.linalg.solve(self.whiten, weights) if weights.any() else weights
+        return self.inside(np.linalg.solve(self.whiten, weights) if weights.any() else weights)
+
+    def inside(self, thetas: Array) -> Array:
+        """Starts that respect the model's `below`."""
+        for wall in self.walls:
+            thetas = wall.inside(thetas)
+        return thetas
+
+    def _walls(self, records: float) -> list[Wall]:
+        walls = []
+        for pair in self.model.below:
+            low, high = pair
+            if not {low, high} & self.indices.keys() or self.fixed.get(low) == 0 or self.fixed.get(high) == 1:
+                continue
+            used = np.logical_and(*(self.predictors[self.model.family_of[name]].used for name in pair))
+            rows, offset, away = np.zeros((used.sum(), self.k)), 0.0, np.zeros(self.k)
+            for name, sign in zip(pair, (1, -1), strict=True):
+                if name in self.fixed:
+                    offset += sign * logit(self.fixed[name])
+                    continue
+                columns, loading = self.columns(name)
+                rows += sign * np.broadcast_to(columns, (len(columns), *used.shape))[:, used].T @ loading
+                away[self.indices[name][0]] = -sign
+            walls.append(Wall.of(pair, rows, offset, np.linalg.solve(self.whiten, away), records))
+        return walls
 
     def start_from(self, other: "Design", theta: Array) -> Array:
         """A start that has the coefficients which this design shares with another."""
         known = dict(zip(other.names, other.whiten @ theta, strict=True))
         weights = np.clip([known.get(name, 0) for name in self.names], -START_LIMIT, START_LIMIT)
-        return np.linalg.solve(self.whiten, weights)
+        return self.inside(np.linalg.solve(self.whiten, weights))
 
     def in_order(self, thetas: Array) -> Array:
         """Each theta or its mirror image, whichever the model prefers. Intercepts are at the covariates' means."""
@@ -219,6 +246,7 @@ class Design:
         matrices, rates = matrices or self.matrices, {}
         for stage, families in self.stages.items():
             logits = [_logits(self.loadings[family] @ theta.T, matrices[family]) for family in families]
+            logits = logits or [np.empty((0, 1, 1, *theta.shape[:-1], 1))]  # a table with no parameter
             rates[stage] = Rates.from_logits(logits[0] if len(logits) == 1 else _stack(logits))
             names = self.model.tables[stage].parameters
             for name in self.fixed.keys() & names:
@@ -265,14 +293,13 @@ def _stack(blocks: list[Array]) -> Array:
     return stacked
 
 
-def _needed_cells(model: Declaration, records: Records) -> dict[str, Array]:
+def _needed_cells(records: Records) -> dict[str, Array]:
     """For each table, the (visit, season, site) cells on which the likelihood depends."""
     counted = records.weights > 0
-    visited = (records.visits != 3**model.n_species - 1) & counted
-    recorded = visited.any(axis=0) | ((records.suitable != 2) & counted)
+    recorded = records.recorded & counted
     more_to_come = np.logical_or.accumulate(recorded[::-1])[::-1]
     return {
         "initial": more_to_come[None, :1],
         "transition": more_to_come[None, 1:],
-        "detection": visited & (records.suitable != 0),
+        "detection": records.made & counted & (records.suitable != 0),
     }

@@ -1,7 +1,7 @@
 """Say in plain words what is wrong with a fit."""
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtri
 
 from occlib.errors import (
     BoundaryWarning,
@@ -18,6 +18,9 @@ from occlib.fitting.search import SAME_PEAK
 from occlib.surveys.spacing import uneven_note
 
 EDGE = 1e-3
+CLEAR_GAIN = (
+    1  # in log-likelihood, over a rival that is no smaller. `benchmarks/outcomes.py` gives the error rates.
+)
 
 
 def diagnose(fit: Maximum) -> list[OccupancyWarning]:
@@ -26,19 +29,30 @@ def diagnose(fit: Maximum) -> list[OccupancyWarning]:
         found.append(SpacingWarning(note))
     if fit.uncertainty.flat.size:
         found += _flat_directions(fit)
-    return found + _search_troubles(fit)
+    return found + _walls_reached(fit) + _search_troubles(fit) + _unbeaten_rivals(fit)
 
 
-def kinds_alike(fit: Maximum, unmixed: Maximum) -> list[OccupancyWarning]:
-    """By the likelihood ratio. Against one kind it is only roughly χ², so this is a guide and not a test."""
-    gain = fit.loglik - unmixed.loglik
-    if chdtrc(max(fit.design.k - unmixed.k, 1), max(2 * gain, 0)) < 0.05:
-        return []
-    message = (
-        f"The data cannot tell the two kinds of site apart: they add only {max(gain, 0):.2f} to the log-likelihood. "
-        "Their own rates and their share mean little. Use the model without the Mixture."
-    )
-    return [IdentifiabilityWarning(message)]
+def _unbeaten_rivals(fit: Maximum) -> list[OccupancyWarning]:
+    """By the likelihood ratio. That is only roughly χ² here, so this is a guide and not a test."""
+    found: list[OccupancyWarning] = []
+    for model, doubt in fit.model.rivals():
+        design = Design(model, fit.surveys, fit.records, fit.design.coupling)
+        rival = Maximum(design, fit.surveys, fit.records, fit.n, None, 0)
+        gain, extra = fit.loglik - rival.loglik, fit.design.k - rival.k
+        if gain <= (chdtri(extra, 0.05) / 2 if extra > 0 else CLEAR_GAIN):
+            found.append(IdentifiabilityWarning(doubt.format(gain=max(gain, 0))))
+    return found
+
+
+def _walls_reached(fit: Maximum) -> list[OccupancyWarning]:
+    return [
+        BoundaryWarning(
+            f"{wall.low} is held just below {wall.high}, and would pass it on some visits if it could. "
+            "The intervals of both are too narrow. Simplify their formulas, or fix one at a known value."
+        )
+        for wall in fit.design.walls
+        if wall.overshoot(fit.theta).any()
+    ]
 
 
 def _idle_terms(design: Design) -> list[OccupancyWarning]:
@@ -85,7 +99,7 @@ def _search_troubles(fit: Maximum) -> list[OccupancyWarning]:
     if not fit.peak.finished:
         return [ConvergenceWarning("The search ran out of steps while still climbing. Simplify the model.")]
     # A few wild starts always strand on a boundary, which says little against the best.
-    shortfall = fit.loglik - fit.start_logliks
+    shortfall = fit.peak.loglik - fit.start_logliks
     lower = shortfall > SAME_PEAK
     agreeing = len(lower) - lower.sum()
     if lower.mean() < 0.5 or (agreeing > 1 and shortfall[lower].min() > 10):

@@ -12,10 +12,11 @@ from scipy.special import expit
 
 from occlib.arrays import Array, Seed
 from occlib.engine.declaration import Values
-from occlib.engine.evidence import Records
+from occlib.engine.records import Records
 from occlib.errors import DataError, ModelError, OccupancyWarning, listing, require_count
 from occlib.fitting.design import Design
 from occlib.surveys import Surveys
+from occlib.surveys.alignment import in_one_order
 
 
 def as_table(new_data: Any) -> pd.DataFrame | None:
@@ -29,8 +30,10 @@ def as_table(new_data: Any) -> pd.DataFrame | None:
         elif isinstance(new_data, list | tuple) and all(isinstance(row, dict) for row in new_data):
             table = pd.DataFrame(list(new_data))
         else:
-            columns = dict(new_data)
+            columns = in_one_order(dict(new_data))
             table = pd.DataFrame([columns] if all(np.ndim(v) == 0 for v in columns.values()) else columns)
+    except DataError:
+        raise
     except (TypeError, ValueError):
         if hasattr(new_data, "keys"):
             raise DataError(f"The columns of new_data are not lists of one length. {wanted}.") from None

@@ -14,7 +14,7 @@ from scipy.optimize import minimize_scalar
 
 from occlib.arrays import Seed
 from occlib.engine.declaration import Declaration
-from occlib.engine.evidence import Records
+from occlib.engine.records import Records
 from occlib.errors import DataError
 from occlib.fitting.coupling import Coupling
 from occlib.fitting.design import Design

@@ -1,6 +1,7 @@
 """Parse one family's formula, and evaluate it on a table with formulaic."""
 
 import ast
+import builtins
 import copy
 import re
 import warnings
@@ -21,7 +22,7 @@ from formulaic.transforms import TRANSFORMS
 from occlib.arrays import Array
 from occlib.errors import DataError, ModelError, listing
 from occlib.fitting import plain
-from occlib.fitting.column_summaries import Summaries
+from occlib.fitting.column_summaries import FUNCTIONS, Summaries
 from occlib.labels import fold
 
 # A term crossed with one of these gets a slope for each level. Later ones are finer.
@@ -60,10 +61,25 @@ class Formula:
         self.bare = {f.expr for f in factors if f.eval_method.value == "lookup"}
         self.computed = [f.expr for f in factors if f.eval_method.value == "python"]
         self.variables = sorted(self.bare.union(*map(_variables, self.computed)))
+        self._check_functions()
         if self.computed and not self.variables:
             raise ModelError(
                 f"In {self.place}, {self.spelt(self.computed[0])} uses no covariate. Name one, or remove the term."
             )
+
+    def _check_functions(self) -> None:
+        for name in sorted(set().union(*map(_functions, self.computed))):
+            if name == "offset":
+                raise ModelError(
+                    f"{self.place} has an offset, which a logit link gives no meaning to and occlib does not offer. "
+                    "Enter it as a covariate, as in log(effort), and let its slope be estimated."
+                )
+            if name not in {*FUNCTIONS, *TRANSFORMS} and not hasattr(builtins, name):
+                raise ModelError(
+                    f"{self.place} calls {self.spelt(name)!r}, which formulas do not know. Use one of "
+                    f"{listing(['I', 'C', 'scale', 'center', 'poly', 'log', 'exp', *FUNCTIONS], 30)}, "
+                    "or any of NumPy's as np.name."
+                )
 
     def _alias(self, match: re.Match[str]) -> str:
         return self._quoted.setdefault(match[match.lastindex or 0], f"quoted_{len(self._quoted)}_")
@@ -118,7 +134,7 @@ class Formula:
         return values, spec
 
     def _by_formulaic(self, table: pd.DataFrame, spec: Any) -> tuple[Array, Any]:
-        context = self._summaries.values
+        context = FUNCTIONS | self._summaries.values
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("error", DataMismatchWarning)
@@ -171,11 +187,20 @@ def as_term(name: str) -> str:
     return name if name.isascii() and name.isidentifier() and not iskeyword(name) else f"`{name}`"
 
 
-def _variables(expression: str) -> set[str]:
+def _nodes(expression: str) -> list[ast.AST]:
     try:
-        nodes = list(ast.walk(ast.parse(expression, mode="eval")))
+        return list(ast.walk(ast.parse(expression, mode="eval")))
     except SyntaxError:
-        return set()  # reported, with its place, when the formula is evaluated
+        return []  # reported, with its place, when the formula is evaluated
+
+
+def _functions(expression: str) -> set[str]:
+    calls = (node.func for node in _nodes(expression) if isinstance(node, ast.Call))
+    return {call.id for call in calls if isinstance(call, ast.Name)}
+
+
+def _variables(expression: str) -> set[str]:
+    nodes = _nodes(expression)
     called = {node.func for node in nodes if isinstance(node, ast.Call)}
     owners = {node.value for node in nodes if isinstance(node, ast.Attribute)}
     return {

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from occlib.engine.declaration import Declaration
-from occlib.engine.evidence import Records
+from occlib.engine.records import Records
 from occlib.errors import DataError, GapError, ModelError, listing
 from occlib.fitting.design import Design
 from occlib.surveys import Surveys
@@ -74,4 +74,4 @@ def _fill(surveys: Surveys, gap: GapError) -> Surveys:
     filler = known.mode()[0] if values.dtype == object else known.mean()
     note = f"Filled the gaps in {name!r} with {filler if values.dtype == object else format(filler, '.4g')}."
     filled = surveys.with_covariates({name: np.where(pd.isna(values), filler, values)})
-    return filled.replace(notes=[*surveys.notes, note])
+    return filled.replace(notes=[*surveys.notes, note], levels=surveys.levels)

@@ -2,12 +2,14 @@
 
 import copy
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
 from occlib.arrays import Array, group_rows, sum_to, take_sites
-from occlib.engine.evidence import Evidence, Records
+from occlib.engine.evidence import Evidence
+from occlib.engine.records import Records
 from occlib.fitting.design import Design, Matrices
 
 BLOCK_CELLS = 64_000  # visits in a block of sites: small enough to stay in the processor's cache
@@ -28,12 +30,10 @@ class Likelihood:
         self.cells = len(first) * per_site  # a measure of one evaluation's cost
         blocks = -(-len(first) // max(BLOCK_CELLS // per_site, 500))
         self._dealt = [np.arange(block, len(first), blocks) for block in range(blocks)]  # each a fair sample
-        self.detections = float(
-            ((records.visits % 3 == 1) | (records.visits // 3 == 1)).sum(axis=(0, 1)) @ records.weights
-        )
+        self.detections = records.detections
         self.blocks = []
         for rows in self._dealt:
-            block = records.take(first[rows])._replace(weights=self.weights[rows])
+            block = records.take(first[rows]).weighted(self.weights[rows])
             columns = {family: take_sites(matrix, first[rows]) for family, matrix in matrices.items()}
             self.blocks.append((Evidence(design.model, block, by_visit, seasons_visited), columns))
 
@@ -106,6 +106,9 @@ def evaluate(
             for loading, columns, score in _by_family(design, stage, matrices, heads):
                 by_column = (score @ columns.T).reshape(len(thetas), -1)
                 gradient += by_column @ loading.reshape(by_column.shape[1], -1)
+    for wall in design.walls:
+        fall, slope = wall.fall(thetas)
+        loglik, gradient = loglik - fall, gradient - slope
     return loglik, gradient
 
 
@@ -131,7 +134,7 @@ def _without_blanks(
     design: Design, records: Records, matrices: Matrices
 ) -> tuple[Records, Matrices, Array | slice]:
     """Leave out the visits that nobody made, and detection in the seasons when nobody came."""
-    made = (records.visits != 3**design.model.n_species - 1).any(axis=2)
+    made = np.asarray(records.made.any(axis=2))
     visits, seasons = np.flatnonzero(made.any(axis=1)), np.flatnonzero(made.any(axis=0))
     if not made.any() or made.shape == (len(visits), len(seasons)):
         return records, matrices, slice(None)
@@ -139,7 +142,7 @@ def _without_blanks(
     for family, (axis, kept) in product(design.stages["detection"], ((1, visits), (2, seasons))):
         if trimmed[family].shape[axis] > 1:
             trimmed[family] = trimmed[family].take(kept, axis)
-    return records._replace(visits=records.visits[visits]), trimmed, seasons
+    return replace(records, visits=records.visits[visits]), trimmed, seasons
 
 
 def identical_sites(records: Records, matrices: Matrices, by_visit: bool) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import expit
 
 from occlib.arrays import Array, Seed
-from occlib.engine.evidence import Records
+from occlib.engine.records import Records
 from occlib.errors import ModelError, OccupancyWarning, listing, require_count
 from occlib.fitting.design import Design
 from occlib.fitting.estimates import Estimates, as_table
@@ -64,7 +64,8 @@ class Maximum(Estimates):
         starts = None if starts is None else require_count("starts", starts)
         with one_thread():
             self.peak, self.start_logliks = search(self.likelihood, starts, seed, hints)
-        self.theta, self.loglik = self.design.in_order(self.peak.theta), self.peak.loglik
+        self.theta = self.design.in_order(self.peak.theta)
+        self.loglik = self.peak.loglik + sum(float(wall.fall(self.theta)[0]) for wall in self.design.walls)
 
     def restarted(self, starts: int | None, seed: Seed, start: Array) -> Self:
         """The same model, searched again from `start` and any more that `starts` asks for."""

@@ -10,8 +10,9 @@ import pandas as pd
 from occlib.arrays import Array, sum_to
 from occlib.errors import DataError, GapError, InputError, ModelError, listing
 from occlib.fitting.formulas import Formula
-from occlib.labels import fold, natural_key
+from occlib.labels import fold
 from occlib.surveys import Surveys
+from occlib.surveys.container import levels_of
 
 
 class Predictors:
@@ -49,8 +50,8 @@ class Predictors:
             name = self.names[variable]
             if values.dtype == object:
                 seen = list(pd.unique(values[sum_to(needed, values.shape) > 0]))
-                self.levels[variable] = sorted(seen, key=natural_key) if name in surveys.variables else seen
-                if name in surveys.variables and variable in formula.bare:
+                self.levels[variable] = levels_of(surveys, name, seen) if name in surveys.variables else seen
+                if name in surveys.variables and name not in surveys.levels and variable in formula.bare:
                     _check_labels(name, seen)
                 arrays[variable] = (
                     pd.Index(self.levels[variable]).get_indexer(values.ravel()).reshape(values.shape)

@@ -79,7 +79,7 @@ def search(
         if not numbers:
             break
         points = np.array([_start(likelihood, number, peaks, effort, rng) for number in numbers])
-        peaks = race(likelihood.batch, points, scale, peaks, effort.far_off)
+        peaks = race(likelihood.batch, likelihood.design.inside(points), scale, peaks, effort.far_off)
         if np.isinf(peaks[0].loglik):
             return peaks[0], _heights(peaks)
     # A start near a boundary finds so little slope there that only long steps show what is left to gain.

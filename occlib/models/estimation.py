@@ -6,7 +6,7 @@ import numpy as np
 
 from occlib.arrays import Seed
 from occlib.engine.declaration import Declaration
-from occlib.engine.evidence import Records
+from occlib.engine.records import Records
 from occlib.fitting.batch import climb_together
 from occlib.fitting.bfgs import FINE
 from occlib.fitting.coupling import coupled_families

@@ -8,8 +8,7 @@ import pandas as pd
 from occlib.arrays import Array, Seed
 from occlib.engine.process import Process
 from occlib.errors import OccupancyWarning
-from occlib.fitting.design import Design
-from occlib.fitting.diagnosis import diagnose, kinds_alike
+from occlib.fitting.diagnosis import diagnose
 from occlib.fitting.estimates import as_table
 from occlib.fitting.maximum import Maximum
 from occlib.fitting.search import one_thread
@@ -43,18 +42,7 @@ class Fit(Maximum, Predictive):
         return self._troubles()
 
     def _troubles(self) -> list[OccupancyWarning]:
-        found = diagnose(self)
-        if unmixed := self.model.unmixed():
-            simple = Maximum(
-                Design(unmixed, self.surveys, self.records, self.design.coupling),
-                self.surveys,
-                self.records,
-                self.n,
-                None,
-                0,
-            )
-            found += kinds_alike(self, simple)
-        return found
+        return diagnose(self)
 
     def _scenarios(self, runs: int, seed: Seed) -> tuple[Array, Array]:
         return plausible(self, self.posterior, runs, seed), self.theta

@@ -6,11 +6,15 @@ from itertools import product
 from typing import Any
 
 from occlib.engine.constraints import as_ties
-from occlib.engine.declaration import Declaration, Fixed, Mirror, Ties
+from occlib.engine.declaration import Declaration, Fixed, Mirror, Rival, Ties
 from occlib.errors import ModelError, listing, require_mapping
 from occlib.models.model import Model
 
 KINDS = {"1": "(1-share)", "2": "share"}
+KINDS_ALIKE = (
+    "The data cannot tell the two kinds of site apart: they add only {gain:.2f} to the log-likelihood. "
+    "Their own rates and their share mean little. Use the model without the Mixture."
+)
 
 
 class Mixture(Model):
@@ -37,11 +41,8 @@ class Mixture(Model):
     ) -> None:
         self.base, self.on = model, _checked_families(model, on)
         self.split = [name for family in self.on for name in model.families[family]]
-        self.n_species, self.suitability, self.neighbours = (
-            model.n_species,
-            model.suitability * 2,
-            model.neighbours,
-        )
+        self.n_species, self.n_outcomes = model.n_species, model.n_outcomes
+        self.suitability, self.neighbours = model.suitability * 2, model.neighbours
         self.states = tuple(f"{state} {kind}" for kind, state in product(KINDS, model.states))
         self.presence = {
             name: tuple(f"{state} {kind}" for kind, state in product(KINDS, states))
@@ -62,6 +63,9 @@ class Mixture(Model):
                 (f"{state} {kind}", outcome): self._of(text, kind)
                 for (state, outcome), text in model.detection.items()
             }
+        self.below = list(
+            dict.fromkeys((self._of(low, k), self._of(high, k)) for low, high in model.below for k in KINDS)
+        )
         self._own = {
             "equal": as_ties(equal),
             "fixed": dict(require_mapping("fixed", fixed or {}, "{'p_1': 0}")),
@@ -74,8 +78,9 @@ class Mixture(Model):
             model.formulas | {"share": share}, [*ties, *as_ties(equal)], held | dict(fixed or {})
         )
         # Where the kinds are alike, no slope leads them apart.
-        self.opening = {
-            f"{name}_{kind}": logit for name in self.split for kind, logit in (("1", -1), ("2", 1))
+        self.opening = dict(model.opening) | {
+            f"{name}_{kind}": model.opening.get(name, 0) + logit
+            for name, (kind, logit) in product(self.split, (("1", -1), ("2", 1)))
         }
         self.mirror = self._mirror()
 
@@ -102,6 +107,15 @@ class Mixture(Model):
     def unmixed(self) -> Model:
         formulas = {family: self.formulas[family] for family in self.base.families}
         return self.base.with_formulas(formulas).with_neighbours(self.neighbours)
+
+    def rivals(self) -> list[Rival]:
+        """The model with one kind, and each of that model's own rivals with two."""
+        found = [Rival(self.unmixed(), KINDS_ALIKE)]
+        for model, doubt in self.unmixed().rivals():
+            base, on = (model.unmixed(), model.on) if isinstance(model, Mixture) else (model, [])
+            if isinstance(base, Model):
+                found.append(Rival(Mixture(base, [*on, *self.on], self.formulas["share"]), doubt))
+        return found
 
     def settings(self) -> dict[str, Any]:
         share = {"share": self.formulas["share"]} if self.formulas["share"] != "~1" else {}

@@ -12,15 +12,15 @@ from scipy import optimize, special
 
 from occlib.arrays import Array, Seed
 from occlib.engine.declaration import Values
-from occlib.engine.process import study_shape
-from occlib.errors import ModelError, require_mapping
+from occlib.engine.process import in_step, study_shape
+from occlib.errors import ModelError
 from occlib.models.estimation import estimate_each
 from occlib.models.fit import Fit
 from occlib.models.model import Model
 from occlib.repeat import batch_size, replicate_in_batches
 from occlib.selection.comparison import is_nested, mend_nesting
 from occlib.surveys import Surveys
-from occlib.surveys.container import named_covariates
+from occlib.surveys.alignment import categories
 
 LISTABLE = 100_000  # histories: past this, one large simulated study is quicker
 
@@ -39,12 +39,14 @@ class Scenario:
     visited: Array | None = None  # (sites, seasons, visits)
 
     def __post_init__(self) -> None:
-        require_mapping("values", self.values, "{'psi': 0.6}")
-        self.covariates = named_covariates(self.covariates)
+        self.values, self.covariates = in_step(self.values, self.covariates)
 
     def simulate(self, sites: int, seasons: int, visits: int, seed: Seed = 0) -> Surveys:
         def reuse(values: Any) -> Any:
-            return np.asarray(values)[np.arange(sites) % len(values)] if np.ndim(values) else values
+            if not np.ndim(values):
+                return values
+            rows = np.arange(sites) % len(values)
+            return pd.Categorical(values).take(rows) if categories(values) else np.asarray(values)[rows]
 
         values, covariates = (
             {name: reuse(v) for name, v in given.items()} for given in (self.values, self.covariates)

@@ -32,7 +32,7 @@ def histories(
     picture, axes = canvas(ax, 4.4 if min(surveys.n_sites, most) > 30 else 3.4, synthetic)
     draw_histories(axes, surveys, most)
     axes.set_title(title)
-    share = np.nansum(surveys.y) / max((~np.isnan(surveys.y)).sum(), 1)
+    share = (surveys.y > 0).sum() / max((~np.isnan(surveys.y)).sum(), 1)
     return described(
         picture,
         f"{title}. A grid with a row a site and a column a visit, coloured by what was seen. "

@@ -1,6 +1,7 @@
 """Pictures of how well a model fits."""
 
 from collections.abc import Sequence
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -32,12 +33,13 @@ def draw_residuals(fit: Fit, by: str = "season", ax: Axes | None = None) -> Axes
     pair = isinstance(table.index, pd.MultiIndex)
     axes.axhspan(-2, 2, color=GREY, alpha=0.2, lw=0)
     axes.axhline(0, color=GREY, lw=0.8)
-    for letter, species in zip("AB", fit.surveys.species, strict=False):
+    for letter, species, marker in zip(
+        fit.model.species, fit.surveys.species, cycle("so^Dv" if pair else "o")
+    ):
         rows = table.loc[species] if pair else table
         numeric = by in fit.surveys.covariates and rows.index.dtype.kind == "f" and len(rows) > 2
         at = rows.index if numeric else np.arange(len(rows))
-        marker = "s" if pair and letter == "A" else "o"
-        axes.plot(at, rows["residual"], marker, color=SPECIES[letter] if pair else BLUE, label=species)
+        axes.plot(at, rows["residual"], marker, color=SPECIES.get(letter) if pair else BLUE, label=species)
         if not numeric:
             names = [f"{label:g}" if isinstance(label, float) else label for label in rows.index]
             label_some(axes.xaxis, names, max(30 // max(len(str(name)) + 1 for name in names), 3))

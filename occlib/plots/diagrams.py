@@ -14,7 +14,16 @@ from occlib.engine.process import Process
 from occlib.errors import ModelError, listing
 from occlib.plots.figures import BLUE, INK, Picture, canvas, described, figure
 
-GREEK = {"psi": "ψ", "gamma": "γ", "epsilon": "ε", "eta": "η", "xi": "ξ"}
+GREEK = {
+    "psi": "ψ",
+    "gamma": "γ",
+    "epsilon": "ε",
+    "eta": "η",
+    "xi": "ξ",
+    "phi": "φ",
+    "rho": "ρ",
+    "delta": "δ",
+}
 MAX_IN_A_RING = 3  # with more states the arrows cross, so each state gets a fan of its own
 RADIUS, BEND = 0.3, 0.16
 Labels = dict[tuple[str, str], str]

@@ -15,11 +15,12 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FixedFormatter, FixedLocator, MaxNLocator
 
 from occlib.surveys import Surveys
+from occlib.surveys.container import visits_made
 
 # Okabe and Ito's colours. Those used together also differ in lightness or marker.
 BLUE, ORANGE, GREEN, RED, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9"
-GREY, INK = "#999999", "#222222"
-SPECIES = {"A": ORANGE, "B": BLUE}
+BLANK, GREY, INK = "#D4D4D4", "#999999", "#222222"
+SPECIES = {"A": ORANGE, "B": BLUE, "breeding": ORANGE}
 DPI = 90
 
 mpl.rcParams.update(
@@ -107,24 +108,31 @@ def label_some(axis: Any, labels: Sequence[Any], most: int = 12) -> None:
     axis.set_major_formatter(FixedFormatter([str(labels[i])[:24] for i in positions]))
 
 
+def _kinds_of_record(surveys: Surveys) -> dict[str, Any]:
+    """A name and a colour for each outcome or, if there are too many, for each number of species found."""
+    if surveys.n_species == 2 == surveys.n_outcomes:
+        a, b = surveys.species
+        return {"neither": BLANK, f"{a} only": ORANGE, f"{b} only": BLUE, "both": INK}
+    if surveys.n_species == 1 and surveys.n_outcomes == 2:
+        return {"not detected": BLANK, "detected": BLUE}
+    names = [f"{count} species" for count in range(1, surveys.n_species + 1)]
+    if surveys.n_species == 1:
+        names = [f"recorded as {outcome}" for outcome in range(1, surveys.n_outcomes)]
+    shades = mpl.colormaps["Blues"](np.linspace(0.5, 1, len(names)))
+    return {"not detected": BLANK} | dict(zip(names, map(tuple, shades), strict=True))
+
+
 def draw_histories(axes: Axes, surveys: Surveys, most: int = 150) -> None:
     """A row a site and a column a visit. Of many sites, an even selection."""
     if surveys.n_sites > most:
         surveys = surveys.take(np.linspace(0, surveys.n_sites - 1, most).round().astype(int))
-    y = surveys.y.reshape(*surveys.y.shape[:3], -1)
-    codes = np.where(np.isnan(y).all(axis=-1), 0, 2 + np.nan_to_num(y) @ [1, 2][: surveys.n_species])
-    kinds = {"no visit": "white", "unsuitable": "#E3C98F", "not detected": "#D4D4D4", "detected": BLUE}
-    if surveys.n_species == 2:
-        a, b = surveys.species
-        kinds = {
-            "no visit": "white",
-            "": "white",
-            "neither": "#D4D4D4",
-            f"{a} only": ORANGE,
-            f"{b} only": BLUE,
-            "both": INK,
-        }
-    elif surveys.suitable is not None:
+    y, blank = surveys.by_species, ~visits_made(surveys)
+    kinds = {"no visit": "white", "unsuitable": "#E3C98F"} | _kinds_of_record(surveys)
+    # With the first species changing fastest, as in `_kinds_of_record`.
+    codes = np.where(blank, 0, 2 + np.nan_to_num(y) @ surveys.n_outcomes ** np.arange(surveys.n_species))
+    if len(kinds) < 2 + surveys.n_outcomes**surveys.n_species:
+        codes = np.where(blank, 0, 2 + (y > 0).sum(axis=-1))
+    if surveys.suitable is not None:
         codes[surveys.suitable == 0] = 1
     box = (-0.5, surveys.n_seasons - 0.5, surveys.n_sites - 0.5, -0.5)
     colours = ListedColormap(list(kinds.values()))

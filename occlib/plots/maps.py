@@ -7,6 +7,7 @@ import pandas as pd
 
 from occlib.errors import DataError
 from occlib.plots.figures import Picture, described, figure
+from occlib.surveys.alignment import by_site
 
 SYMBOL_AREA = 30_000  # in square points, shared among the sites, so that a full grid just covers the map
 
@@ -17,6 +18,8 @@ def occupancy_maps(forecast: pd.DataFrame, east: Any, north: Any, synthetic: boo
     first, last = forecast.iloc[:: len(seasons)], forecast.iloc[len(seasons) - 1 :: len(seasons)]
     if not len(east) == len(north) == len(last):
         raise DataError(f"The forecast has {len(last)} sites. Give as many values of east and of north.")
+    sites = last.index.get_level_values("site")
+    east, north = by_site("east", east, sites), by_site("north", north, sites)
     change = last["estimate"].to_numpy() - first["estimate"].to_numpy()
     reach = max(np.nanmax(np.abs(change), initial=0), 0.01)
     layers = {

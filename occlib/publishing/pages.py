@@ -20,6 +20,7 @@ from occlib.publishing.notebooks import home
 from occlib.workbook.scorecard import conclusions
 from occlib.workbook.scorecard.claims import AUDITS, SOURCES, readable
 
+_NOTEBOOK_LINK = re.compile(r'(<a href="[^"]*)\.ipynb("[^>]*>)(.*?)</a>', re.S)
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("occlib.publishing"), autoescape=True, trim_blocks=True, lstrip_blocks=True
 )
@@ -51,14 +52,17 @@ class _Renderer(IPythonRenderer):
     def block_math(self, body: str) -> str:
         return convert(body, display="block")
 
-    def link(self, text: str, url: str, title: str | None = None) -> str:
-        if url.endswith(".ipynb") and not self.linked:
-            return text
-        return super().link(text, re.sub(r"\.ipynb$", ".html", url), title)
+    def page(self, text: str) -> Markup:
+        """Links are mended in the HTML, since mistune 2 and 3 pass them to a renderer in different orders."""
+
+        def relinked(link: re.Match[str]) -> str:
+            return f"{link[1]}.html{link[2]}{link[3]}</a>" if self.linked else link[3]
+
+        return Markup(_NOTEBOOK_LINK.sub(relinked, MarkdownWithMath(renderer=self).render(text)))
 
 
 def markdown(text: str, linked: bool = True) -> Markup:
-    return Markup(MarkdownWithMath(renderer=_Renderer(linked)).render(text))
+    return _Renderer(linked).page(text)
 
 
 def title_of(notebook: NotebookNode) -> str:
@@ -79,8 +83,7 @@ def notebook_page(
     dropped = {"injected-parameters", "grade"} | ({"source", "parameters"} if own_data else set())
     cells = [cell for cell in notebook.cells if not dropped & set(cell.metadata.get("tags", []))]
     renderer = _Renderer(in_report)
-    render = MarkdownWithMath(renderer=renderer).render
-    texts = [Markup(render(cell.source)) if cell.cell_type == "markdown" else "" for cell in cells]
+    texts = [renderer.page(cell.source) if cell.cell_type == "markdown" else "" for cell in cells]
     heading, end, texts[0] = (
         texts[0].partition(Markup("</h1>")) if "</h1>" in texts[0] else ("", "", texts[0])
     )

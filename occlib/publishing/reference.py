@@ -24,6 +24,7 @@ INTERNAL = {
     "prediction",
     "rates",
     "restarted",
+    "rivals",
     "species_of",
     "spread",
     "stages",

@@ -7,6 +7,7 @@ import pandas as pd
 
 from occlib.arrays import Array
 from occlib.errors import DataError
+from occlib.surveys.alignment import in_one_order
 
 
 def presence(name: str, values: Any) -> Array:
@@ -26,6 +27,13 @@ class Changes:
     """A record for each site and interval with both surveys. A group is an interval, class and starting state."""
 
     def __init__(self, before: Any, after: Any, classes: Any = None, extinction_classes: Any = None) -> None:
+        given = {
+            "before": before,
+            "after": after,
+            "classes": classes,
+            "extinction_classes": extinction_classes,
+        }
+        before, after, classes, extinction_classes = in_one_order(given).values()
         self.before, after = presence("before", before), presence("after", after)
         if self.before.shape != after.shape:
             raise DataError(

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from occlib.arrays import Array
 from occlib.errors import DataError, ModelError
 from occlib.rules.changes import presence
+from occlib.surveys.alignment import in_one_order
 
 
 def isolation_classes(before: Any, xy: Any, breaks: Sequence[float] = (80, 420)) -> Array:
@@ -22,6 +23,7 @@ def isolation_classes(before: Any, xy: Any, breaks: Sequence[float] = (80, 420))
     >>> oc.rules.isolation_classes(before=[1, 0, 0], xy=[[0, 0], [50, 0], [300, 0]]).tolist()
     [2, 0, 1]
     """
+    before, xy = in_one_order({"before": before, "xy": xy}).values()
     occupied, edges = presence("before", before) == 1, np.atleast_1d(np.asarray(breaks, float))
     if not edges.size or np.isnan(edges).any() or (np.diff(edges) < 0).any():
         raise ModelError(f"breaks is {breaks!r}. Give distances in rising order, such as (80, 420).")

@@ -143,7 +143,7 @@ def fit_all(
 
 def _tally(fit: Fit) -> tuple[Array, Array]:
     """The data in the likelihood, whatever the order or grouping of the sites."""
-    visits, suitable, weights = fit.records.take(fit.design.recorded)
+    visits, suitable, weights = fit.records.take(fit.design.recorded).arrays
     first, group = group_rows(visits.T, suitable.T)
     return np.concatenate([visits, suitable[None]])[..., first], np.bincount(group, weights)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from occlib.arrays import Array
-from occlib.engine.evidence import Records
+from occlib.engine.records import Records
 from occlib.errors import (
     BoundaryWarning,
     DataError,
@@ -49,14 +49,16 @@ def cross_validate(
     require_comparable(fits)
     first = next(iter(fits.values()))
     if not all(
-        np.array_equal(a, b) for fit in fits.values() for a, b in zip(fit.records, first.records, strict=True)
+        np.array_equal(a, b)
+        for fit in fits.values()
+        for a, b in zip(fit.records.arrays, first.records.arrays, strict=True)
     ):
         raise DataError("The fits list their sites differently. Fit all to the same surveys.")
     if hold_out == "sites":
         if couplings := [fit.design.coupling for fit in fits.values() if fit.design.coupling]:
             couplings[0].warn("held-out sites", stacklevel=3)
         held = _deal(first, require_count("folds", folds, 2), seed)
-        training = [first.records._replace(weights=first.records.weights - part) for part in held]
+        training = [first.records.weighted(first.records.weights - part) for part in held]
     elif hold_out == "last season":
         held, training = _last_season(first)
         fits = _able_to_forecast(fits)
@@ -90,16 +92,12 @@ def _deal(fit: Fit, folds: int, seed: int) -> Array:
 
 
 def _last_season(fit: Fit) -> tuple[Array, list[Records]]:
-    visits, suitable, weights = fit.records
-    blank = 3**fit.model.n_species - 1
-    recorded = (visits != blank).any(axis=0) | (suitable != 2)
+    recorded = fit.records.recorded
     if not recorded[-1].any() or recorded[:-1].any(axis=1).sum() < 2:
         raise DataError(
             "Holding out the last season needs records in it, and in two before it. Hold out sites."
         )
-    earlier = Records(visits.copy(), suitable.copy(), weights)
-    earlier.visits[:, -1], earlier.suitable[-1] = blank, 2
-    return (weights * recorded[-1])[None], [earlier]
+    return (fit.records.weights * recorded[-1])[None], [fit.records.without_season(-1)]
 
 
 def _able_to_forecast(fits: Mapping[str, Fit]) -> dict[str, Fit]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from occlib.arrays import Array
-from occlib.engine.evidence import Records
+from occlib.engine.records import Records
 from occlib.errors import GapError, InputError, ModelError, listing
 from occlib.fitting.coupling import Coupling
 from occlib.fitting.design import Design

@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 
 from occlib.arrays import Array
-from occlib.errors import DataError, listing, require_mapping
+from occlib.errors import DataError, listing, require_count, require_mapping
+from occlib.labels import natural_key
 from occlib.signatures import spell_out
-from occlib.surveys import histories, spacing
+from occlib.surveys import alignment, histories, spacing
+from occlib.surveys.coding import HABITAT, Coding, detected
 from occlib.surveys.size import check_size
 
 RESERVED = ("season", "visit", "parameter", "species")
@@ -31,7 +33,7 @@ def named_covariates(covariates: Any) -> dict[Any, Any]:
 
 def _numbers(name: str, values: Any) -> Array:
     try:
-        return np.array(values, float)
+        return np.array(alignment.unmasked(values), float)
     except (TypeError, ValueError) as error:
         raise DataError(
             f"{name} must be a regular array of numbers, with NaN for missing: {error}."
@@ -52,11 +54,15 @@ class Origin:
 class Surveys:
     """Detections and covariates, checked. Most come from `read_surveys`.
 
-    `y` is (sites, seasons, visits), or (sites, seasons, visits, 2) with the dominant species first.
+    `y` is (sites, seasons, visits), or has a last axis of species, with the dominant one first.
+    A visit records 0, 1 or NaN. With `n_outcomes=3` it may record 2 as well, and so on.
 
     `covariates` are (sites,), (sites, seasons) or (sites, seasons, visits); `suitable` is (sites, seasons);
     `counts` weights each site. `notes` lists what a reader had to assume, and `layout` says how it read
     the file. `aliases` are other readings of the same columns, which formulas accept too.
+
+    A pandas Series or DataFrame is matched to the sites by its index, and a masked value is missing. A Categorical
+    is a factor, and `levels` keeps its order, with the baseline first.
 
     >>> oc.Surveys([[[1, 0], [0, np.nan]]], {"area": [2.5]}).histories()
     ['10 0.']
@@ -78,31 +84,46 @@ class Surveys:
         notes: Iterable[str] = (),
         aliases: Mapping[str, Any] | None = None,
         origin: Origin | None = None,
+        n_outcomes: int = 2,
+        levels: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
         self.y = _numbers("y", y)
-        if not self.y.size or self.y.ndim < 3 or self.y.shape[3:] not in ((), (2,)):
+        if not self.y.size or self.y.ndim not in (3, 4):
             raise DataError(
-                f"y has shape {self.y.shape}. Give (sites, seasons, visits), or (sites, seasons, visits, 2) "
-                "for two species, with at least one of each."
+                f"y has shape {self.y.shape}. Give (sites, seasons, visits), or (sites, seasons, visits, species), "
+                "with at least one of each."
             )
-        self.n_sites, self.n_seasons, self.n_visits = self.y.shape[:3]
-        self.n_species = self.y.ndim - 2
+        self.n_sites, self.n_seasons, self.n_visits, self.n_species = self.by_species.shape
+        self.y = self.by_species[..., 0] if self.n_species == 1 else self.y
+        self.coding, self.n_outcomes = Coding(self.n_species, n_outcomes), int(n_outcomes)
         self.sites = _labels("site", sites, self.n_sites)
         self.seasons = _labels("season", seasons, self.n_seasons)
         self.visits = _labels("visit", visits, self.n_visits)
-        self.species = tuple(species or ("A", "B")[: self.n_species])
+        self.species = tuple(species or self.coding.letters)
         # A copy may have other seasons than its original, so this note is always made afresh.
         self.notes = [note for note in dict.fromkeys(notes) if not note.startswith(spacing.UNEVEN)]
         if uneven := spacing.uneven_note(list(self.seasons)):
             self.notes.append(uneven)
-        self._check_binary("y", self.y)
-        self.suitable = None if suitable is None else self._check_suitable(_numbers("suitable", suitable))
+        self._check_digits("y", self.y, self.coding, " If it is one more outcome, raise n_outcomes=.")
+        given = {str(name): values for name, values in named_covariates(covariates).items()}
+        orders = self._orders(sites, [suitable, counts, *given.values()])
+
+        def in_order(name: str, values: Any) -> Any:
+            return alignment.by_season(alignment.by_site(name, values, *orders), self.seasons)
+
+        self.suitable = None if suitable is None else self._check_suitable(in_order("suitable", suitable))
         self.counts = (
-            np.ones(self.n_sites) if counts is None else self._check_counts(_numbers("counts", counts))
+            np.ones(self.n_sites) if counts is None else self._check_counts(in_order("counts", counts))
         )
-        given = named_covariates(covariates)
         self.covariates = {
-            str(name): self._check_covariate(str(name), values) for name, values in given.items()
+            name: self._check_covariate(name, in_order(f"covariate {name!r}", values))
+            for name, values in given.items()
+        }
+        self.levels = {
+            name: list(order)
+            for name, values in given.items()
+            if (order := alignment.chosen_order(values) or (levels or {}).get(name))
+            and self.covariates[name].dtype == object
         }
         self.aliases = {
             name: self._check_covariate(name, values)
@@ -110,6 +131,11 @@ class Surveys:
             if name not in self.covariates
         }
         self.origin = origin
+
+    @property
+    def by_species(self) -> Array:
+        """`y` with an axis of species, even if there is one."""
+        return self.y.reshape(*self.y.shape[:3], -1)
 
     @property
     def layout(self) -> str:
@@ -124,10 +150,12 @@ class Surveys:
         return self.covariates | self.aliases
 
     @classmethod
-    def from_histories(cls, texts: Iterable[str], counts: Any = None) -> "Surveys":
+    def from_histories(
+        cls, texts: Iterable[str], counts: Any = None, *, n_species: int = 1, n_outcomes: int = 2
+    ) -> "Surveys":
         """Read histories such as "10 [00]": spaces end seasons, brackets mean unsuitable, a dot no visit.
 
-        Returns `Surveys`.
+        A visit has a digit for each species. Returns `Surveys`.
 
         >>> surveys = oc.Surveys.from_histories(["10 00", "0. 11"])
         >>> surveys
@@ -136,10 +164,15 @@ class Surveys:
         y, suitable = histories.parse(
             pd.Series([texts] if isinstance(texts, str) else list(texts), dtype=object)
         )
-        return cls(y, suitable=suitable, counts=counts)
+        if y.shape[2] % require_count("n_species", n_species):
+            raise DataError(
+                f"A season of {y.shape[2]} digits is no whole number of visits. Check n_species=."
+            )
+        y = y.reshape(*y.shape[:2], -1, n_species)
+        return cls(y, suitable=suitable, counts=counts, n_outcomes=n_outcomes)
 
     def histories(self) -> list[str]:
-        """Each site's history in the notation of `from_histories`. Two species take two digits a visit.
+        """Each site's history in the notation of `from_histories`. A visit has a digit for each species.
 
         Returns a list of texts.
 
@@ -158,7 +191,7 @@ class Surveys:
         [2020, 2021]
         """
         names = ("y", "covariates", "suitable", "counts", "sites", "seasons", "visits", "species", "notes")
-        kept = {name: getattr(self, name) for name in (*names, "origin")}
+        kept = {name: getattr(self, name) for name in (*names, "origin", "n_outcomes", "levels")}
         if "covariates" not in changes and np.shape(changes.get("y", self.y))[:3] == self.y.shape[:3]:
             kept["aliases"] = self.aliases  # with other covariates they would be stale
         return Surveys(**kept | changes)
@@ -172,7 +205,9 @@ class Surveys:
         >>> list(surveys.with_covariates({"area": [2.5, 4]}).covariates)
         ['area']
         """
-        return self.replace(covariates=self.covariates | named_covariates(covariates), aliases=self.aliases)
+        more = named_covariates(covariates)
+        levels = {name: order for name, order in self.levels.items() if name not in more}
+        return self.replace(covariates=self.covariates | more, aliases=self.aliases, levels=levels)
 
     def with_aliases(self, aliases: Mapping[str, Any]) -> "Surveys":
         """A copy with more that formulas may name. It shares the arrays, which have been checked."""
@@ -230,6 +265,8 @@ class Surveys:
         >>> surveys.take(surveys.covariates["area"] > 3).n_sites
         30
         """
+        if isinstance(rows, pd.Series) and rows.dtype == bool:
+            rows = alignment.by_site("the mask", rows, self.sites).to_numpy()
         return self.replace(
             y=self.y[rows],
             covariates={name: values[rows] for name, values in self.covariates.items()},
@@ -248,7 +285,7 @@ class Surveys:
         >>> surveys.seen()[..., 0].tolist()
         [[1.0, 0.0], [0.0, 1.0]]
         """
-        return np.fmax.reduce(self.y.reshape(*self.y.shape[:3], -1), axis=2)
+        return detected(np.fmax.reduce(self.by_species, axis=2))
 
     def naive_occupancy(self) -> pd.DataFrame:
         """The share of sites with a detection, among those visited or known to be unsuitable.
@@ -268,7 +305,28 @@ class Surveys:
     def __repr__(self) -> str:
         extras = f"; covariates {listing(self.covariates, 12)}" if self.covariates else ""
         size = f"{self.counts.sum():g} sites, {self.n_seasons} seasons, up to {self.n_visits} visits"
-        return f"Surveys({size}, {self.n_species} species{extras})"
+        outcomes = f", {self.n_outcomes} outcomes" * (self.n_outcomes > 2)
+        return f"Surveys({size}, {self.n_species} species{outcomes}{extras})"
+
+    def _orders(self, sites: Any, columns: list[Any]) -> list[pd.Index]:
+        """The indexes that are known to list the sites in order."""
+        if isinstance(sites, pd.Series):  # a column of the same table, perhaps
+            return [sites.index, self.sites]
+        indexes = [column.index for column in columns if isinstance(column, alignment.Indexed)]
+        if sites is not None or not indexes or indexes[0].equals(self.sites):
+            return [self.sites]
+        # The row numbers of a table that has been filtered, but not sorted.
+        if (
+            indexes[0].dtype.kind == "i"
+            and indexes[0].is_monotonic_increasing
+            and len(indexes[0]) == self.n_sites
+        ):
+            if indexes[0][-1] != self.n_sites - 1:
+                self.notes.append(
+                    "The sites have no names to match an index to, so rows were taken in order."
+                )
+            return [indexes[0], self.sites]
+        return [self.sites]
 
     def _place(self, mask: Array) -> str:
         axes = (self.sites, self.seasons, self.visits, pd.Index(self.species, name="species"))
@@ -276,26 +334,32 @@ class Surveys:
         named = ", ".join(f"{axis.name} {axis[i]}" for axis, i in zip(axes, position, strict=False))
         return f"{named} (index {list(position)})"
 
-    def _check_binary(self, name: str, values: Array) -> None:
-        if (bad := (values != 0) & (values != 1) & ~np.isnan(values)).any():
+    def _check_digits(self, name: str, values: Array, coding: Coding, more: str = "") -> None:
+        bad = ~np.isnan(values)
+        for digit in range(coding.n_outcomes):
+            bad &= values != digit
+        if bad.any():
             raise DataError(
-                f"{name} holds {values[bad][0]:g} at {self._place(bad)}. Use 1, 0, or NaN for missing."
+                f"{name} holds {values[bad][0]:g} at {self._place(bad)}. Use {coding.allowed}, or NaN for missing."
+                + more * bool(values[bad][0] > 1)
             )
 
-    def _check_suitable(self, suitable: Array) -> Array:
+    def _check_suitable(self, given: Any) -> Array:
+        suitable = _numbers("suitable", given)
         if suitable.shape != self.y.shape[:2]:
             raise DataError(
                 f"suitable has shape {suitable.shape}. Give (sites, seasons) = {self.y.shape[:2]}."
             )
-        self._check_binary("suitable", suitable)
-        if (bad := (suitable == 0) & (self.y == 1).reshape(*suitable.shape, -1).any(axis=-1)).any():
+        self._check_digits("suitable", suitable, HABITAT)
+        if (bad := (suitable == 0) & (self.y > 0).reshape(*suitable.shape, -1).any(axis=-1)).any():
             raise DataError(
                 f"There is a detection in unsuitable habitat at {self._place(bad)}. "
                 "The model rules that out: correct the detection or the suitability."
             )
         return suitable
 
-    def _check_counts(self, counts: Array) -> Array:
+    def _check_counts(self, given: Any) -> Array:
+        counts = _numbers("counts", given)
         if counts.shape != (self.n_sites,):
             raise DataError(
                 f"counts has shape {counts.shape}. Give one number for each of {self.n_sites} sites."
@@ -316,6 +380,8 @@ class Surveys:
                 f"Covariate {name!r} has shape {values.shape}. Give one value a site {shapes[0]}, "
                 f"a site and season {shapes[1]}, or a visit {shapes[2]}."
             )
+        if alignment.categories(given) is not None:
+            return np.frompyfunc(lambda v: None if pd.isna(v) else alignment.label_of(v), 1, 1)(values)
         if values.dtype.kind not in "biuf":
             flat = pd.Series(values.ravel(), dtype=object if values.dtype.kind != "M" else None)
             codes, distinct = pd.factorize(flat.where(flat.notna(), None))
@@ -327,9 +393,15 @@ class Surveys:
         return values.astype(float)
 
 
+def levels_of(surveys: Surveys, name: str, labels: Iterable[str]) -> list[str]:
+    """Some of a covariate's labels, with the baseline first: in the user's order, or else in natural order."""
+    place = {label: number for number, label in enumerate(surveys.levels.get(name, []))}
+    return sorted(labels, key=lambda label: (place.get(label, len(place)), natural_key(label)))
+
+
 def visits_made(surveys: Surveys) -> Array:
     """As (site, season, visit): true where any species was recorded, present or not."""
-    return np.asarray(~np.isnan(surveys.y).reshape(*surveys.y.shape[:3], -1).all(axis=3))
+    return np.asarray(~np.isnan(surveys.by_species).all(axis=3))
 
 
 def _labels(name: str, given: Any, length: int) -> pd.Index:

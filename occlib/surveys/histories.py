@@ -7,9 +7,10 @@ import pandas as pd
 
 from occlib.arrays import Array
 from occlib.errors import DataError
+from occlib.surveys.coding import as_symbols, from_symbols
 from occlib.surveys.size import check_size
 
-_SEASON = re.compile(r"\[[01.\-]+\]|[01.\-]+")
+_SEASON = re.compile(r"\[[0-9.\-]+\]|[0-9.\-]+")
 
 
 def parse(texts: pd.Series) -> tuple[Array, Array]:
@@ -19,7 +20,7 @@ def parse(texts: pd.Series) -> tuple[Array, Array]:
         place = f"History {str(text)[:60]!r} (row {label})"
         if not isinstance(text, str) or _SEASON.sub("", text).strip() or not text.strip():
             raise DataError(
-                f"{place} cannot be read. Use 1, 0 and '.', with [ ] around an unsuitable season."
+                f"{place} cannot be read. Use digits and '.', with [ ] around an unsuitable season."
             )
         rows.append(_SEASON.findall(text))
         if len(rows[-1]) != len(rows[0]):
@@ -32,19 +33,13 @@ def parse(texts: pd.Series) -> tuple[Array, Array]:
     visits = max(len(block.strip("[]")) for row in rows for block in row)
     check_size(len(rows), len(rows[0]), visits)
     padded = "".join(block.strip("[]").ljust(visits, ".") for row in rows for block in row)
-    y = digits(padded).reshape(len(rows), -1, visits)
+    y = from_symbols(padded).reshape(len(rows), -1, visits)
     bracketed = np.array([[block[0] == "[" for block in row] for row in rows])
     return y, np.where(bracketed, 0, np.where(np.isnan(y).all(axis=2), np.nan, 1))
 
 
-def digits(text: str) -> Array:
-    """One number a character, with NaN for a dot or a dash."""
-    values = np.frombuffer(text.encode(), np.uint8) - float(ord("0"))
-    return np.where(values < 0, np.nan, values)
-
-
 def write(y: Array, suitable: Array | None = None, separator: str = " ") -> list[str]:
-    symbols = np.array(["0", "1", "."])[np.fmin(y, 2).astype(int)].reshape(*y.shape[:2], -1)
+    symbols = as_symbols(y).reshape(*y.shape[:2], -1)
     unsuitable = np.zeros(y.shape[:2], bool) if suitable is None else suitable == 0
     return [
         separator.join(

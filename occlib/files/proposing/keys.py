@@ -26,9 +26,9 @@ def _all_differ(draft: Draft, number: int) -> bool:
     return len(draft.table.texts(number)) == len(draft.table.body)
 
 
-def holds_histories(texts: list[str]) -> bool:
+def holds_histories(texts: list[str], highest: int = 1) -> bool:
     shaped = all(
-        re.fullmatch(r"[01.\-\[\] ]+", text) and not re.fullmatch(r"[01]\.0+", text) for text in texts
+        re.fullmatch(rf"[0-{highest}.\-\[\] ]+", text) and not re.fullmatch(r"\d\.0+", text) for text in texts
     )
     return (
         shaped
@@ -139,13 +139,13 @@ def _names_rows(draft: Draft, number: int) -> bool:
 def site_without_header(draft: Draft) -> None:
     first, options = draft.free[0], draft.options
     texts = draft.table.texts(first)
-    numbers = cells.as_numbers(texts)
+    numbers, highest = cells.as_numbers(texts), options.coding.n_outcomes - 1
     worded = 2 * sum(not cells.is_value(text) for text in texts) > len(texts)
     rising = _all_differ(draft, first) and (numbers % 1 == 0).all() and (np.diff(numbers) > 0).all()
-    numbered = rising and len(texts) > 1 and numbers[0] > 0 and not holds_histories(texts)
-    if numbered and options.counts_as_presence and len(texts) < 4:
+    numbered = rising and len(texts) > 1 and numbers[0] > 0 and not holds_histories(texts, highest)
+    if numbered and options.above_one and len(texts) < 4:
         raise DataError("The first column could hold sites' numbers or counts. Add a header that says which.")
-    if len(draft.free) > 1 and (numbered or worded and not holds_histories(texts)):
+    if len(draft.free) > 1 and (numbered or worded and not holds_histories(texts, highest)):
         draft.claim(first, "site", instead_of="site")
         draft.set_empty_rows_aside()
     else:

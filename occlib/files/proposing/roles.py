@@ -1,9 +1,11 @@
 """Say what each column of a table of surveys is."""
 
+import re
+
 import numpy as np
 
 from occlib.errors import AmbiguityError, DataError, listing
-from occlib.files import cells
+from occlib.files import cells, outcomes
 from occlib.files.grid import Grid
 from occlib.files.layout import Layout
 from occlib.files.options import Options
@@ -12,7 +14,8 @@ from occlib.files.proposing.draft import Draft
 from occlib.files.proposing.numbering import Occasions, Series
 from occlib.files.proposing.rows import find_table
 from occlib.surveys import histories
-from occlib.surveys.long import PAIR, WEIGHT
+from occlib.surveys.coding import Coding
+from occlib.surveys.long import WEIGHT, detection_columns
 
 DETECTION_STEMS = (
     "y",
@@ -51,10 +54,33 @@ def _single_columns(draft: Draft) -> list[int | None]:
     """For each species, the one column that holds its detections, if there is one."""
     if wanted := _wanted(draft):
         return [draft.find(name) or keys.column_of_species(draft, name) for name in wanted]
-    paired = draft.options.n_species == 2 and not draft.has("species")
-    if paired or all(draft.find(name) for name in PAIR):
-        return [draft.find(name) for name in PAIR]
-    return [draft.find("detected", "detected")]
+    in_file = 2
+    while draft.find(detection_columns(in_file + 1)[-1]):
+        in_file += 1
+    named = [draft.find(name) for name in detection_columns(max(_side_by_side(draft), in_file))]
+    single = draft.find("detected", "detected")
+    return named if all(named) or (_side_by_side(draft) > 1 and not single) else [single]
+
+
+def _side_by_side(draft: Draft) -> int:
+    """How many species a row holds."""
+    return 1 if draft.has("species") else draft.options.coding.n_species
+
+
+def _codes_a_pair(draft: Draft) -> bool:
+    """Whether a lone column of detections for each visit would be read as codes for two species."""
+    if _side_by_side(draft) > 2 or (_side_by_side(draft) == 2 and draft.options.n_outcomes not in (None, 2)):
+        raise DataError(
+            "Name the columns of each species, the dominant one first: detected=('cat', 'rabbit')."
+        )
+    return _side_by_side(draft) == 2
+
+
+def _holds_histories(draft: Draft, number: int) -> bool:
+    """Of a column of detections. No count is written with a 0 or a space in front of a digit."""
+    texts = draft.table.texts(number)
+    padded = any(re.search(r"(^0|[0-9.] )[0-9]", text) for text in texts)
+    return keys.holds_histories(texts, 9 if padded else draft.options.coding.n_outcomes - 1)
 
 
 def _rows_are_visits(draft: Draft) -> bool:
@@ -62,7 +88,7 @@ def _rows_are_visits(draft: Draft) -> bool:
         return False
     series = [own for own in draft.series().values() if len(own) > 1]
     single = [number for number in _single_columns(draft) if number]
-    if single and all(keys.holds_histories(draft.table.texts(number)) for number in single):
+    if single and all(_holds_histories(draft, number) for number in single):
         return False
     season, visit = (draft.find(getattr(draft.options, role), role) for role in ("season", "visit"))
     rivals = [own for own in series if cells.squash(own.stem) in DETECTION_STEMS and draft.holds_records(own)]
@@ -83,32 +109,39 @@ def _rows_are_visits(draft: Draft) -> bool:
 def _long(draft: Draft) -> Layout:
     options, numbers = draft.options, _single_columns(draft)
     wanted = _wanted(draft)
+    coded = len(numbers) == 1 and numbers[0] is not None and _codes_a_pair(draft)
     if (
-        options.n_species == 2
-        and not draft.has("species")
-        and not (len(numbers) == 2 and (wanted or all(numbers)))
+        coded
+        and numbers[0]
+        and outcomes.hold_a_pair(cells.whole_numbers(draft.table.column(numbers[0])), options)
     ):
+        draft.claim(numbers[0], "coded", instead_of=next(iter(wanted), "detected"))
+        species: tuple[str, ...] = ("A", "B")
+    elif len(numbers) < _side_by_side(draft) or (len(numbers) > 1 and not wanted and not all(numbers)):
         raise DataError(
-            "For two species, name both columns, the dominant one first: detected=('cat', 'rabbit')."
+            "Name the column of each species, the dominant one first: detected=('cat', 'rabbit')."
         )
-    for name, number in zip(wanted or ["detected"] * len(numbers), numbers, strict=True):
-        if number is None or number not in draft.free:
-            raise _no_detections(draft, name)
-        own = name if wanted and not draft.has("species") else ""
-        draft.claim(number, "detection", own, instead_of=name if len(numbers) == 1 or wanted else None)
-    if draft.has("species"):
-        species = draft.species
-    elif not (species := tuple(wanted)) and len(numbers) == 2:
-        species = ("A", "B")
-        draft.columns[-2:] = [
-            c._replace(name=name) for c, name in zip(draft.columns[-2:], species, strict=True)
-        ]
+    else:
+        species = _claim_detections(draft, numbers)
     keys.site(draft, required=True)
     keys.season_and_visit(draft)
     draft.take(options.suitable or "suitable", "suitable", required=options.suitable is not None)
     draft.take(options.counts or WEIGHT, "counts", required=options.counts is not None)
     draft.rest_are_covariates(None)
     return draft.layout(species=species, n_species=max(len(species), 1))
+
+
+def _claim_detections(draft: Draft, numbers: list[int | None]) -> tuple[str, ...]:
+    """One column a species. Returns the species' names, if they have any."""
+    wanted = _wanted(draft)
+    letters = Coding(len(numbers)).letters if len(numbers) > 1 else []
+    names = [] if draft.has("species") else wanted or letters
+    for place, (name, number) in enumerate(zip(wanted or ["detected"] * len(numbers), numbers, strict=True)):
+        if number is None or number not in draft.free:
+            raise _no_detections(draft, name)
+        instead_of = name if len(numbers) == 1 or wanted else None
+        draft.claim(number, "detection", names[place] if names else "", instead_of=instead_of)
+    return draft.species or tuple(names)
 
 
 def _no_detections(draft: Draft, name: str) -> DataError:
@@ -131,7 +164,7 @@ def _no_detections(draft: Draft, name: str) -> DataError:
 
 def _wide(draft: Draft) -> tuple[Layout, Occasions]:
     options = draft.options
-    named = [n for n in _single_columns(draft) if n and keys.holds_histories(draft.table.texts(n))]
+    named = [n for n in _single_columns(draft) if n and _holds_histories(draft, n)]
     history = draft.find("history", "history") or next(iter(named), None)
     keys.site(draft, required=False, besides=history)
     keys.what_tells_rows_apart(draft)
@@ -170,7 +203,7 @@ def _numbered_detections(draft: Draft) -> tuple[Occasions, tuple[str, ...]]:
         occasions = numbering.of_seasons(chosen[0], options)
     else:
         occasions = numbering.of_both(chosen[0], options)
-    coded = options.n_species == 2 and len(chosen) == 1 and not draft.has("species")
+    coded = len(chosen) == 1 and _codes_a_pair(draft)
     names = wanted if wanted and not coded and not draft.has("species") else [""] * len(chosen)
     for series, name in zip(chosen, names, strict=True):
         places = occasions.places if series is chosen[0] else occasions.by_visit(series)
@@ -215,10 +248,12 @@ def _history(draft: Draft, number: int) -> Occasions:
             f"{cells.where(column, short)}, which is shorter than other histories. A spreadsheet may have "
             "dropped its leading zeros: store histories as text, with dots for missed visits."
         )
-    paired = options.n_species == 2 and not draft.has("species")
-    if paired and digits % 2:
-        raise DataError(f"Two species need two digits a visit in column {column.name!r}. Check n_species=.")
-    visits = digits // (1 + paired)
+    each = 1 if outcomes.hold_a_pair(y, options) else _side_by_side(draft)
+    if digits % each:
+        raise DataError(
+            f"{each} species need {each} digits a visit in column {column.name!r}. Check n_species=."
+        )
+    visits = digits // each
     draft.claim(number, "history")
     counting = numbering.counting(seasons * visits)
     if draft.has("season") and seasons == 1:
@@ -237,7 +272,7 @@ def _without_header(draft: Draft) -> tuple[Layout, Occasions]:
     keys.site_without_header(draft)
     for number in list(draft.free):
         texts = table.texts(number)
-        if keys.holds_histories(texts) and not draft.has("history"):
+        if keys.holds_histories(texts, options.coding.n_outcomes - 1) and not draft.has("history"):
             occasions = _history(draft, number)
         elif _are_no_records(texts):
             draft.claim(number, "covariate", f"column{number}")
@@ -253,7 +288,7 @@ def _without_header(draft: Draft) -> tuple[Layout, Occasions]:
         for number in numbers:
             draft.claim(
                 number,
-                "coded" if options.n_species == 2 else "detection",
+                "coded" if _codes_a_pair(draft) else "detection",
                 "",
                 occasions.places[slots.index(number)],
             )

@@ -117,9 +117,7 @@ def _is_record(row: Row, beneath: list[Row], options: Options) -> bool:
         return False
     numbers = cells.as_numbers(own)
     if len(numbers) > 1 and np.isfinite(numbers).all() and _could_label_columns(numbers, row):
-        if (
-            numbers.max() == 2 and row[0] and options.counts_as_presence and beneath
-        ):  # counts seldom go 1, 2, 3
+        if numbers.max() == 2 and row[0] and options.above_one and beneath:  # counts seldom go 1, 2, 3
             choices = {"a header": {"header": 1}, "counts at the first site": {"header": False}}
             raise AmbiguityError(f"The first row ({', '.join(row[:4])}, ...) could be", choices)
         return False

@@ -5,14 +5,15 @@ redrawing the habitat under the real pattern of visits would reject a true model
 """
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from occlib.arrays import Array, group_rows, take_sites
 from occlib.engine import forward_backward
-from occlib.engine.evidence import Records, habitat_evidence, record_matches
+from occlib.engine.evidence import habitat_evidence
+from occlib.engine.records import Records
 from occlib.engine.simulation import sample
 from occlib.errors import DataError, StoppingRuleWarning
 from occlib.fitting.batch import climb_together
@@ -55,12 +56,6 @@ def _given_habitat(
     )
 
 
-def _gaps(design: Design) -> Array:
-    """For each record code, which species went unrecorded."""
-    species = design.model.n_species
-    return np.indices([3] * species).reshape(species, -1).T == 2
-
-
 def chi_square(
     design: Design, theta: Array, records: Records, matrices: Matrices, cohorts: list[Array]
 ) -> Array:
@@ -72,7 +67,7 @@ def chi_square(
     ).states
     outcomes = model.tables["detection"].probabilities(rates["detection"])
     with np.errstate(divide="ignore"):
-        logs = np.log(np.einsum("ro,ko...->kr...", record_matches(model), outcomes)).clip(
+        logs = np.log(np.einsum("ro,ko...->kr...", model.coding.matches, outcomes)).clip(
             min=forward_backward.LOG_ZERO
         )
     visits, seasons, sites = records.visits.shape
@@ -87,9 +82,9 @@ def chi_square(
     return statistics.clip(min=0)
 
 
-def _cohorts(design: Design, records: Records) -> list[Array]:
+def _cohorts(records: Records) -> list[Array]:
     """For each season, each site's cohort."""
-    gaps = _gaps(design)[records.visits.swapaxes(0, 2)]
+    gaps = np.isnan(records.y).T
     return [group_rows(gaps[:, season], own)[1] for season, own in enumerate(records.suitable)]
 
 
@@ -124,22 +119,21 @@ def bootstrap(fit: Maximum, runs: int, seed: int | None, jobs: int | None) -> Go
     visits, seasons, _ = fit.records.visits.shape
     check_size(int(counts.sum()), seasons, visits)
     sites = np.repeat(np.arange(len(counts)), counts.astype(int) * design.recorded)
-    records = fit.records.take(sites)._replace(weights=np.ones(len(sites)))
+    records = fit.records.take(sites).weighted(np.ones(len(sites)))
     matrices = {family: take_sites(matrix, sites) for family, matrix in design.matrices.items()}
-    cohorts = _cohorts(design, records)
+    cohorts = _cohorts(records)
     with one_thread():
         chain = _given_habitat(design, theta, records, matrices)
         scale = step_scale(fit.likelihood, theta)
         observed = chi_square(design, theta, records, matrices, cohorts)
         detection = design.rates(theta, matrices)["detection"]
-    model, missing = design.model, _gaps(design)[records.visits]
-    digits = model.outcome_digits().reshape(len(model.outcomes), -1)
-    places = 3 ** np.arange(model.n_species)[::-1]
+    model, coding = design.model, records.coding
+    missing = np.isnan(coding.decode(records.visits))
 
     def redraw(rng: np.random.Generator) -> Records:
         path = sample(chain.states[:, 0], chain.moves, seasons, len(sites), rng)
-        seen = np.where(missing, 2, digits[model.observe(path, detection, visits, rng)])
-        return records._replace(visits=(seen @ places).astype(np.int8))
+        seen = coding.digits[model.observe(path, detection, visits, rng)]
+        return replace(records, visits=coding.encode(np.where(missing, np.nan, seen)))
 
     def run(streams: list[np.random.Generator]) -> list[Array]:
         studies = [redraw(rng) for rng in streams]

@@ -21,13 +21,13 @@ class Pearson(NamedTuple):
 
 def _cohorts(fit: Maximum) -> tuple[Array, Array, Array]:
     """Each site's cohort, each site's history within it, and the histories possible in each cohort."""
-    surveys, suitable = fit.surveys, fit.records.suitable.T
+    surveys, suitable = fit.surveys, fit.records.habitat.T
     y = surveys.y.reshape(*suitable.shape, -1)
     made = ~np.isnan(y) | (suitable == 0)[..., None]  # unsuitable habitat needs no visit
     covariates = [matrix.T for matrix in fit.design.matrices.values() if matrix.shape[-1] > 1]
-    first, cohort = group_rows(made, suitable == 2, *covariates)
-    history = group_rows(cohort, y == 1, suitable)[1]
-    per_season = 2.0 ** made[first].sum(axis=-1) + (suitable[first] != 2)
+    first, cohort = group_rows(made, np.isnan(suitable), *covariates)
+    history = group_rows(cohort, np.nan_to_num(y), fit.records.suitable.T)[1]
+    per_season = float(surveys.n_outcomes) ** made[first].sum(axis=-1) + ~np.isnan(suitable[first])
     return cohort, history, np.exp(np.log(per_season).sum(axis=1).clip(max=600)).round()
 
 

@@ -1,27 +1,29 @@
 """The chance of each record given only the site's earlier ones.
 
-A site's records come in order: each season its habitat, then each visit, a species at a time. Every
-one is a 0 or a 1, and the product of their chances is the likelihood. Under a true model a record less
-its chance has mean zero, whatever in the past decided that the visit would be made.
+A site's records come in order: each season its habitat, then each visit as a run of yes-or-no questions.
+Was each species detected? If so, was its outcome 2 or more? The product of the answers' chances is the likelihood.
+Under a true model an answer less its chance has mean zero, whatever in the past decided that the visit would be made.
 """
 
 from collections.abc import Iterator, Mapping
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from occlib.arrays import Array, take_sites
 from occlib.engine.declaration import Declaration
-from occlib.engine.evidence import Records
 from occlib.engine.forward_backward import TINY
+from occlib.engine.records import Records
 from occlib.engine.tables import Rates
 from occlib.fitting.design import Design, Matrices
+from occlib.surveys.coding import Coding
 
 BLOCK_CELLS = 600_000  # chances held at once
 
 
 class Events(NamedTuple):
-    """Arrays are (stream, visit, season, site). A stream is a species, or last the habitat, at visit 0."""
+    """Arrays are (stream, visit, season, site). A stream is one of `questions`, or last the habitat, at visit 0."""
 
     outcome: Array  # 1, 0, or NaN for no record
     chance: Array
@@ -36,12 +38,19 @@ class Events(NamedTuple):
         return np.where(np.isnan(self.outcome), 0, self.chance * (1 - self.chance))
 
 
+def questions(coding: Coding) -> list[tuple[int, int]]:
+    """Each asks whether a species' outcome reached a level. The first are the species' detections, in order."""
+    return list(product(range(1, coding.n_outcomes), range(coding.n_species)))
+
+
 def outcomes(model: Declaration, records: Records) -> Array:
-    streams = [records.visits // 3**place % 3 for place in reversed(range(model.n_species))]
+    """Each stream's answers. A question is asked only where the level below was reached."""
+    y = records.y
+    streams = [np.where(y[s] >= level - 1, y[s] >= level, np.nan) for level, s in questions(model.coding)]
     if model.suitability:
-        streams.append(np.full(records.visits.shape, 2))
-        streams[-1][0] = records.suitable
-    return np.where(np.array(streams) == 2, np.nan, streams)
+        streams.append(np.full(records.visits.shape, np.nan))
+        streams[-1][0] = records.habitat
+    return np.array(streams)
 
 
 def visited(model: Declaration, seen: Array) -> Array:
@@ -58,7 +67,7 @@ def chances(model: Declaration, seen: Array, rates: Mapping[str, Rates]) -> tupl
     belief = np.broadcast_to(belief, (len(belief), batch, sites))
     transition = np.broadcast_to(transition, (len(belief), len(belief), seasons - 1, batch, sites))
     detection = np.broadcast_to(detection, (*detection.shape[:2], visits, seasons, batch, sites))
-    digits = model.outcome_digits().reshape(len(model.outcomes), -1).T
+    answers = [model.coding.digits[:, species] >= level for level, species in questions(model.coding)]
     possible = model.tables["detection"].possible.reshape(len(belief), -1)
     chance, present = np.zeros((len(seen), visits, seasons, batch, sites)), np.ones(seen.shape)
     made = np.logical_or.reduce(visited(model, seen), axis=2)
@@ -75,11 +84,11 @@ def chances(model: Declaration, seen: Array, rates: Mapping[str, Rates]) -> tupl
             belief = observe(belief, np.array(model.suitability), (-1, 0, season))
         for visit in np.flatnonzero(made[:, season]).tolist():
             joint = (belief[:, None] * detection[:, :, visit, season]).reshape(-1, batch, sites)
-            for species, ones in enumerate(digits):
+            for stream, ones in enumerate(answers):
                 by_state = joint[:, 0].reshape(*possible.shape, sites).sum(axis=1)
                 detectable = by_state[possible[:, ones == 1].any(axis=1)].sum(axis=0)
-                present[species, visit, season] = detectable / by_state.sum(axis=0, initial=TINY)
-                joint = observe(joint, np.tile(ones, len(belief)), (species, visit, season))
+                present[stream, visit, season] = detectable / by_state.sum(axis=0, initial=TINY)
+                joint = observe(joint, np.tile(ones, len(belief)), (stream, visit, season))
             belief = joint.reshape(*possible.shape, batch, sites).sum(axis=1)
             belief /= belief.sum(axis=0, initial=TINY)
     return chance, present

@@ -22,17 +22,17 @@ def levers(design: Design) -> list[Lever]:
     """Each family's free parameters, split by species. Those of habitat pull apart, so each stands alone."""
     model = design.model
     of_habitat = _habitat_parameters(design)
-    named = {"AB".index(model.species_of(name)) for name in model.parameters}
+    named = {model.species_of(name) for name in model.parameters}
     found = []
     for stage, families in design.stages.items():
         for family in families:
             free = [name for name in model.families[family] if name not in design.fixed]
             found += [Lever(stage, family, (name,), -1) for name in free if name in of_habitat]
-            for species in range(model.n_species):
+            for stream, species in enumerate(model.species):
                 # A model that does not say whose parameter is whose gets all of them for each species.
-                own = [n for n in free if species not in named or model.species_of(n) == "AB"[species]]
+                own = [n for n in free if species not in named or model.species_of(n) == species]
                 if own := [name for name in own if name not in of_habitat]:
-                    found.append(Lever(stage, family, tuple(own), species))
+                    found.append(Lever(stage, family, tuple(own), stream))
     return found
 
 

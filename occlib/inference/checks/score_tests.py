@@ -102,7 +102,7 @@ def _shifted(
         names = design.model.tables[stage].parameters
         own = {n: take_sites(t.values, sites) for n, t in enumerate(terms, 1) if t.lever.stage == stage}
         visits, seasons, count = np.broadcast_shapes(
-            chance[0, :, :, 0].shape, *(v.shape for v in own.values())
+            (*chance.shape[1:3], chance.shape[4]), *(v.shape for v in own.values())
         )
         logits = np.empty((len(names), visits, seasons, len(terms) + 1, count))
         logits[:] = logs[: len(names)] - logs[len(names) :]

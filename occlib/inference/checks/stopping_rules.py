@@ -46,7 +46,7 @@ def _expected(fit: Maximum) -> Array:
     model, rates = fit.model, fit.design.rates(fit.theta)
     evidence = habitat_evidence(model, fit.records.suitable)
     states = forward_backward(*model.chain(rates), evidence, np.ones(evidence.shape[-1])).states
-    digits = model.outcome_digits().reshape(len(model.outcomes), -1)
+    digits = model.coding.digits > 0
     detected = np.einsum(
         "oj,kovts->jkvts", digits, model.tables["detection"].probabilities(rates["detection"])
     )

@@ -76,7 +76,8 @@ def _start(fit: Maximum, rng: np.random.Generator) -> Chains:
     mode = max(peaks, key=lambda peak: peak.loglik).theta
     around = Uncertainty(density, mode)
     flat = around.flat / np.linalg.norm(around.flat, axis=0)
-    return Chains(density, mode, np.linalg.cholesky(around.sound @ around.sound.T + flat @ flat.T), rng)
+    root = np.linalg.cholesky(around.sound @ around.sound.T + flat @ flat.T)
+    return Chains(density, mode, root, rng, fit.design.inside)
 
 
 def _table(samples: Array, index: pd.Index | None) -> pd.DataFrame:

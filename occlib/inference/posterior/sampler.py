@@ -18,12 +18,19 @@ MAX_LEAPS = 24
 
 
 class Chains:
-    """`root @ root.T` is a guess at the covariance. The chains start twice as widely spread."""
+    """`root @ root.T` is a guess at the covariance. Chains start twice as widely spread, `inside` any limits."""
 
-    def __init__(self, density: Density, centre: Array, root: Array, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        density: Density,
+        centre: Array,
+        root: Array,
+        rng: np.random.Generator,
+        inside: Callable[[Array], Array] = np.asarray,
+    ) -> None:
         self.density, self.root, self.rng = density, root, rng
         self.step = 0.3
-        self.points = centre + 2 * rng.standard_normal((CHAINS, len(centre))) @ root.T
+        self.points = inside(centre + 2 * rng.standard_normal((CHAINS, len(centre))) @ root.T)
         self.heights, self.slopes = density(self.points)
 
     def warm_up(self) -> None:

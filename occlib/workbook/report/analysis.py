@@ -22,7 +22,7 @@ from occlib.selection.stepwise import Selection, select
 from occlib.surveys.coordinates import usual_pair
 from occlib.workbook.data import data_file
 from occlib.workbook.report import findings
-from occlib.workbook.report.candidates import build, neighbours_for
+from occlib.workbook.report.candidates import build, neighbours_for, suggested_model
 from occlib.workbook.report.reading import read_from
 
 STEPS = (
@@ -104,8 +104,7 @@ class Analysis:
         self.path = Path(self.given["data"] or data_file("synthetic_wetlands.csv"))
         self.synthetic = "synthetic" in self.path.name.lower()
         self.surveys = self.as_read = read_from(self.path, self.given)
-        suggested = "habitat" if self.surveys.suitable is not None else "dynamic"
-        self.kind = self.given["model"] or ("two_species" if self.surveys.n_species == 2 else suggested)
+        self.kind = self.given["model"] or suggested_model(self.surveys)
         self.grid = _read_grid(self.given["new_data"]) if self.given["new_data"] else None
 
     def _choose(self) -> None:
@@ -113,7 +112,11 @@ class Analysis:
         if given["candidates"] and given["terms"] is not None:
             raise ModelError("terms is for a search, and candidates is for your own list. Set one of them.")
         models = build(
-            self.kind, given["candidates"] or "constant", given["timing"] or "current", given["mixture"]
+            self.kind,
+            given["candidates"] or "constant",
+            given["timing"] or "current",
+            given["mixture"],
+            self.surveys.n_outcomes,
         )
         near = neighbours_for(self.surveys, given["neighbours"], given["reach"], given["neighbour_weight"])
         models = {name: model.with_neighbours(near) for name, model in models.items()}
@@ -190,8 +193,8 @@ class Analysis:
     def subjects(self) -> dict[str, str]:
         """Each species' label in the tables, and its key in the model's `presence`."""
         if self.surveys.n_species == 1:
-            return {"occupied": "occupied"}
-        return dict(zip(self.surveys.species, "AB", strict=True))
+            return {name: name for name in ("occupied", "breeding") if name in self.best.model.presence}
+        return dict(zip(self.surveys.species, self.best.model.subjects, strict=True))
 
     def _by_subject(self, name: str, table_of: Any) -> None:
         self.tables[name] = pd.concat(
@@ -200,7 +203,10 @@ class Analysis:
 
     def _trend(self) -> None:
         self._by_subject("trend", lambda of: self.best.trend(of, self.seed))
-        self.tables["trend"].insert(4, "naive", self.surveys.naive_occupancy().to_numpy().T.ravel())
+        naive = [self.surveys.naive_occupancy()]
+        if "breeding" in self.subjects:
+            naive.append(self.surveys.replace(y=self.surveys.y // 2).naive_occupancy())
+        self.tables["trend"].insert(4, "naive", np.hstack(naive).T.ravel())
         self._by_subject("projection", self.best.project)
         if self.surveys.n_seasons > 1:
             self._by_subject("turnover", lambda of: self.best.turnover(of, self.seed))
@@ -212,7 +218,9 @@ class Analysis:
         self._by_subject("forecast", lambda of: self.best.forecast(self.grid, ahead, of))
         places = self.grid
         if places is None:
-            places = pd.DataFrame({name: v for name, v in self.surveys.covariates.items() if v.ndim == 1})
+            places = pd.DataFrame(
+                {name: v for name, v in self.surveys.covariates.items() if v.ndim == 1}, self.surveys.sites
+            )
         if pair := usual_pair(places.select_dtypes("number").columns):
             for label in self.subjects:
                 table = self.tables["forecast"].loc[label]

@@ -12,9 +12,11 @@ from occlib.engine.neighbours import Neighbours
 from occlib.errors import ModelError, listing
 from occlib.fitting.formulas import as_term
 from occlib.models.dynamic import Dynamic
+from occlib.models.false_positives import FalsePositives
 from occlib.models.habitat import Habitat
 from occlib.models.mixture import Mixture
 from occlib.models.model import Model
+from occlib.models.multi_state import MultiState
 from occlib.models.two_species import TwoSpecies
 from occlib.models.two_species_habitat import TwoSpeciesHabitat
 from occlib.surveys import Surveys
@@ -26,6 +28,8 @@ MODELS = {
     "habitat": Habitat,
     "two_species": TwoSpecies,
     "two_species_habitat": TwoSpeciesHabitat,
+    "multi_state": MultiState,
+    "false_positives": FalsePositives,
 }
 
 
@@ -34,6 +38,18 @@ def model_class(name: str) -> Any:
         if str(name).lower().replace("-", "_") in (known, known.replace("_", "")):
             return kind
     raise ModelError(f"model is {name!r}. Choose from {listing(MODELS)}.")
+
+
+def suggested_model(surveys: Surveys) -> str:
+    if surveys.n_species > 2:
+        raise ModelError(
+            f"The report is for one species or two, not {surveys.n_species}. Choose with species=."
+        )
+    if surveys.n_outcomes > 2:
+        return "multi_state"
+    if surveys.n_species == 2:
+        return "two_species"
+    return "dynamic" if surveys.suitable is None else "habitat"
 
 
 def _split(text: str, separator: str) -> list[str]:
@@ -66,7 +82,9 @@ def _arguments(text: str) -> dict[str, Any]:
     return arguments
 
 
-def build(model: str, candidates: Any, timing: str = "current", mixture: Any = None) -> dict[str, Model]:
+def build(
+    model: str, candidates: Any, timing: str = "current", mixture: Any = None, n_outcomes: int = 2
+) -> dict[str, Model]:
     """`candidates` is text with "|" between models, or a list or dict of texts or of keyword arguments.
 
     `mixture` names the families that differ between two hidden kinds of site. So may a candidate, as "mixture ~ p".
@@ -79,8 +97,9 @@ def build(model: str, candidates: Any, timing: str = "current", mixture: Any = N
             c if isinstance(c, str) else "; ".join(f"{k} {v}" for k, v in c.items()) or "constant": c
             for c in candidates
         }
-    defaults = {"timing": timing} if issubclass(kind, TwoSpecies) else {}
-    allowed, models = [*kind().families, "equal", "fixed", *defaults, "mixture"], {}
+    defaults: dict[str, Any] = {"timing": timing} if issubclass(kind, TwoSpecies) else {}
+    defaults |= {"certain": n_outcomes > 2} if kind is FalsePositives else {}
+    allowed, models = [*kind(**defaults).families, "equal", "fixed", *defaults, "mixture"], {}
     for name, candidate in candidates.items():
         arguments = _arguments(candidate) if isinstance(candidate, str) else dict(candidate)
         if unknown := arguments.keys() - allowed:

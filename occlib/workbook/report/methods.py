@@ -18,6 +18,12 @@ REFERENCES = {
     "MacKenzie et al. 2003": "Estimating site occupancy, colonization, and local extinction when a species is "
     "detected imperfectly. Ecology 84: 2200–2207.",
     "MacKenzie et al. 2006": "Occupancy estimation and modeling. Academic Press.",
+    "MacKenzie et al. 2009": "Modeling species occurrence dynamics with multiple states and imperfect detection. "
+    "Ecology 90: 823–835.",
+    "Royle and Link 2006": "Generalized site occupancy models allowing for false positive and false negative errors. "
+    "Ecology 87: 835–841.",
+    "Miller et al. 2011": "Improving occupancy estimation when two types of observational error occur: "
+    "non-detection and species misidentification. Ecology 92: 1422–1428.",
     "Richmond et al. 2010": "Two-species occupancy models: a new parameterization applied to co-occurrence of "
     "secretive rails. Ecological Applications 20: 2036–2046.",
     "MacKenzie and Bailey 2004": "Assessing the fit of site-occupancy models. "
@@ -38,6 +44,12 @@ def _model(study: Analysis) -> str:
         a, b = study.surveys.species
         habitat = ", in habitat that changes (MacKenzie et al. 2006)" * bool(study.best.model.suitability)
         return f"{span} two-species occupancy models, with {b} conditional on {a} (Richmond et al. 2010){habitat}"
+    families = study.best.model.families
+    if "delta" in families:
+        return f"{span} multi-state occupancy models, of presence and breeding (MacKenzie et al. 2009)"
+    if "f" in families:
+        certain = ", and with some detections certain (Miller et al. 2011)" * ("b" in families)
+        return f"{span} occupancy models with false detections, rarer than true ones (Royle and Link 2006){certain}"
     if study.best.model.suitability:
         return f"{span} models of habitat suitability and occupancy (MacKenzie et al. 2006)"
     return f"{span} occupancy models (MacKenzie et al. {2003 if study.surveys.n_seasons > 1 else 2002})"

@@ -62,7 +62,9 @@ def show_reading(surveys: Surveys, columns: int = 12, visits: int = 60) -> None:
         first = surveys.take(surveys.sites.get_indexer(shown))
         histories = short_histories(first, visits)
         key = "Their sites' histories: 1 is a detection, 0 none and a dot no visit. A space ends a season."
-        if surveys.n_species == 2:
+        if surveys.n_outcomes > 2:
+            key += " A higher digit is a detection of another kind."
+        if surveys.n_species > 1:
             key += " Each visit has a digit for each species."
         if any("[" in history for history in histories["history"]):
             key += " Brackets mark a season of unsuitable habitat."

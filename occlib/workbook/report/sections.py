@@ -47,12 +47,11 @@ def reading(study: Analysis) -> None:
 
 def effort(study: Analysis) -> None:
     surveys = study.surveys
-    y = surveys.y.reshape(*surveys.y.shape[:3], -1)
     made = visits_made(surveys)
     by_site = {
         "sites visited": made.any(axis=2),
         "visits": made.sum(axis=2),
-        "visits with a detection": (np.nansum(y, axis=3) > 0).sum(axis=2),
+        "visits with a detection": (np.nansum(surveys.by_species, axis=3) > 0).sum(axis=2),
     }
     table = pd.DataFrame({name: surveys.counts @ values for name, values in by_site.items()}, surveys.seasons)
     show(table[table["visits"] > 0], 0)
@@ -92,6 +91,12 @@ def rates(study: Analysis) -> None:
             f"Species A is {a} and B is {b}. In a name, the first letter is the subject and the second is "
             "the other species, capital if present. p applies to a species alone, and r when both are there; "
             "in rBA and rBa, the last letter says whether A was detected on that visit."
+        )
+    if "delta" in study.best.model.families:
+        say(
+            "psi is first-season presence, and rho breeding where present. Next season those are phi and R, with 0, 1 "
+            "or 2 for a site that is now empty, holds non-breeders, or holds breeders. p1 and p2 are detection of "
+            "those last two, and delta is the chance that a detection of breeders shows the breeding."
         )
     if study.best.model.unmixed():
         say(

@@ -16,12 +16,25 @@ FAMILIES = {
     "xi": "first-season suitability",
     "eta": "change of habitat",
     "p": "detection",
+    "rho": "first-season breeding where present",
+    "phi": "presence next season",
+    "R": "breeding next season where present",
+    "delta": "the chance of seeing that breeders breed",
+    "f": "false detection",
+    "b": "the chance that a detection is certain",
     "share": "the chance of being of kind 2",
+}
+VISITS = {
+    "p": "A visit to an occupied site found the species",
+    "p1": "A visit to a site with no breeding found the species there",
+    "p2": "A visit to a breeding site found the species",
+    "delta": "A detection at a breeding site showed the breeding",
+    "f": "A visit to an empty site gave a false detection",
 }
 
 
 def subject_of(label: str) -> str:
-    return "the species" if label == "occupied" else label
+    return {"occupied": "the species", "breeding": "breeders"}.get(label, label)
 
 
 def main_findings(study: Analysis) -> list[str]:
@@ -35,19 +48,19 @@ def main_findings(study: Analysis) -> list[str]:
         sentences.append(about_effect(family, covariate, rows))
     if len(drivers := curves.loc[curves["family"] == "p", "covariate"].unique()):
         sentences.append(f"The model lets detection vary with {', '.join(drivers)}.")
-    elif "p" in study.tables["estimates"].index and "p" not in study.best.design.fixed:
-        p = study.tables["estimates"].loc["p"]
-        if pd.notna(p["estimate"]):
+    for name, rate in study.tables["estimates"].dropna(subset="estimate").iterrows():
+        if name in VISITS and name not in study.best.design.fixed:
             sentences.append(
-                f"A visit to an occupied site found the species {p['estimate']:.0%} of the time "
-                f"(95% interval {p['lower']:.0%} to {p['upper']:.0%})."
+                f"{VISITS[name]} {rate['estimate']:.0%} of the time "
+                f"(95% interval {rate['lower']:.0%} to {rate['upper']:.0%})."
             )
     if "reach" in study.tables:
         reach, lower, upper = (
             format(v, ".3g") if v < float("inf") else "any distance" for v in study.tables["reach"].iloc[0]
         )
         sentences.append(f"The neighbours' reach is estimated at {reach} (95% interval {lower} to {upper}).")
-    if study.selection and len(study.selection) > 1 and not (curves["family"] != "p").any():
+    of_detection = study.best.design.stages["detection"]
+    if study.selection and len(study.selection) > 1 and curves["family"].isin(of_detection).all():
         sentences.append(
             "No term that was tried clearly affects where the species is. A weak effect could be missed."
         )
@@ -131,6 +144,10 @@ def cautions(study: Analysis) -> list[str]:
             "and sites that are not in the file are left out of it."
         )
     found += _signs_of_overfitting(study)
+    if study.kind == "multi_state" and not study.given["model"]:
+        found.append(
+            "A 2 was taken as a sign of breeding. If it is a certain detection, set model to false_positives."
+        )
     if best.warnings:
         found.append("The chosen model raised a warning, which is under the ranking.")
     found += surveys.notes[len(study.as_read.notes) :]

@@ -47,7 +47,8 @@ def explore(model_or_fit: Model | Fit) -> Panel:
 def _opening_values(model: Process) -> Values:
     """Slow change, so that the approach to the long run shows."""
     changing = model.tables["transition"].parameters
-    return {name: 0.2 if name in changing else 0.7 for name in model.parameters}
+    low = {name: 0.05 for name, _ in model.below}
+    return {name: 0.2 if name in changing else 0.7 for name in model.parameters} | low
 
 
 def _for_parameters(model: Process, opening: Values) -> tuple[Controls, Callable[[Values], Values]]:
