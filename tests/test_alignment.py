@@ -130,3 +130,15 @@ def test_whatever_is_masked_is_missing():
         oc.Surveys(y, counts=some)
     with pytest.raises(oc.ModelError, match="not a probability"):
         oc.Dynamic().simulate(DYNAMIC | {"psi": some}, 2, 2, 2)
+
+
+def test_counts_are_matched_to_their_histories():
+    table = pd.DataFrame({"history": ["11", "10", "00"], "frequency": [5, 9, 2]})
+    by_history = table.set_index("history")["frequency"].sort_values()
+    assert oc.Surveys.from_histories(table["history"], by_history).counts.tolist() == [5, 9, 2]
+    assert oc.Surveys.from_histories(table["history"], table["frequency"].sort_values()).counts.tolist() == [
+        5,
+        9,
+        2,
+    ]
+    assert oc.Surveys.from_histories(by_history.index, by_history).counts.tolist() == [2, 5, 9]

@@ -12,6 +12,7 @@ from occlib.errors import (
     SpacingWarning,
     listing,
 )
+from occlib.fitting.bfgs import RIVAL
 from occlib.fitting.design import Design
 from occlib.fitting.maximum import Maximum
 from occlib.fitting.search import SAME_PEAK
@@ -37,9 +38,14 @@ def _unbeaten_rivals(fit: Maximum) -> list[OccupancyWarning]:
     found: list[OccupancyWarning] = []
     for model, doubt in fit.model.rivals():
         design = Design(model, fit.surveys, fit.records, fit.design.coupling)
-        rival = Maximum(design, fit.surveys, fit.records, fit.n, None, 0)
-        gain, extra = fit.loglik - rival.loglik, fit.design.k - rival.k
-        if gain <= (chdtri(extra, 0.05) / 2 if extra > 0 else CLEAR_GAIN):
+        extra = fit.design.k - design.k
+        needed = chdtri(extra, 0.05) / 2 if extra > 0 else CLEAR_GAIN
+        rival = Maximum(design, fit.surveys, fit.records, fit.n, 1, 0)
+        if (
+            needed < fit.loglik - rival.loglik < needed + RIVAL
+        ):  # only then could more starts change the verdict
+            rival = rival.restarted(None, 0, rival.theta)
+        if (gain := fit.loglik - rival.loglik) <= needed:
             found.append(IdentifiabilityWarning(doubt.format(gain=max(gain, 0))))
     return found
 

@@ -161,9 +161,11 @@ class Surveys:
         >>> surveys
         Surveys(2 sites, 2 seasons, up to 2 visits, 1 species)
         """
-        y, suitable = histories.parse(
-            pd.Series([texts] if isinstance(texts, str) else list(texts), dtype=object)
-        )
+        own = pd.Series([texts] if isinstance(texts, str) else list(texts), dtype=object)
+        # Counts may be indexed like the histories, or by them.
+        orders = [texts.index] if isinstance(texts, pd.Series) else []
+        counts = alignment.by_site("counts", counts, *orders, pd.Index(own), pd.RangeIndex(1, len(own) + 1))
+        y, suitable = histories.parse(own)
         if y.shape[2] % require_count("n_species", n_species):
             raise DataError(
                 f"A season of {y.shape[2]} digits is no whole number of visits. Check n_species=."
@@ -315,18 +317,14 @@ class Surveys:
         indexes = [column.index for column in columns if isinstance(column, alignment.Indexed)]
         if sites is not None or not indexes or indexes[0].equals(self.sites):
             return [self.sites]
-        # The row numbers of a table that has been filtered, but not sorted.
-        if (
-            indexes[0].dtype.kind == "i"
-            and indexes[0].is_monotonic_increasing
-            and len(indexes[0]) == self.n_sites
-        ):
-            if indexes[0][-1] != self.n_sites - 1:
-                self.notes.append(
-                    "The sites have no names to match an index to, so rows were taken in order."
-                )
-            return [indexes[0], self.sites]
-        return [self.sites]
+        # An index in its own order has not been sorted by anything else, though it may have been filtered.
+        first = indexes[0]
+        in_order = first.is_monotonic_increasing or list(first) == sorted(first, key=natural_key)
+        if not in_order or len(first) != self.n_sites:
+            return [self.sites]
+        if not first.equals(pd.RangeIndex(self.n_sites)):
+            self.notes.append("The sites have no names to match an index to, so rows were taken in order.")
+        return [first, self.sites]
 
     def _place(self, mask: Array) -> str:
         axes = (self.sites, self.seasons, self.visits, pd.Index(self.species, name="species"))
