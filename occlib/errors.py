@@ -73,7 +73,7 @@ class GapWarning(OccupancyWarning):
 
 
 class ExtrapolationWarning(OccupancyWarning):
-    """New data lie outside the range that was surveyed."""
+    """New data, or seasons to come, lie outside what was surveyed."""
 
 
 class StoppingRuleWarning(OccupancyWarning):

@@ -2,13 +2,15 @@
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from occlib.arrays import Array
-from occlib.engine import validation
+from occlib.engine import effects, validation
 from occlib.engine.constraints import Constraints
+from occlib.engine.effects import Effect
 from occlib.engine.neighbours import Neighbours
 from occlib.engine.simulation import choose
 from occlib.engine.tables import Rates, Table
@@ -175,6 +177,25 @@ class Declaration:
     def coordinates(self) -> tuple[str, str] | None:
         """The covariates that say where sites are, if the model names any."""
         return (self.neighbours.x, self.neighbours.y) if self.neighbours else None
+
+    @property
+    def effects(self) -> list[Effect]:
+        """The random effects that the formulas name."""
+        texts = {family: text for family, text in self.formulas.items() if isinstance(text, str)}
+        found = {(family, by) for family, text in texts.items() for by in effects.take_out(text)[1]}
+        ordered = [pair for pair in product(self.families, ("site", "season")) if pair in found]
+        distinct = list(dict.fromkeys(self.effect(*pair) for pair in ordered))
+        for effect in distinct:
+            if not found.issuperset(product(effect.families, [effect.by])):
+                raise ModelError(f"{listing(effect.families)} are tied, so give them the same formula.")
+        return distinct
+
+    def effect(self, family: str, by: str) -> Effect:
+        if by == "season" and set(self.families[family]) & set(self.tables["initial"].parameters):
+            raise ModelError(
+                f"{family} applies to the first season alone, so it has no (1|season). {effects.OFFERED}"
+            )
+        return Effect(tuple(self.tied_families(family)), by)
 
     def unmixed(self) -> "Declaration | None":
         """The model without its hidden kinds of site, if it has any."""

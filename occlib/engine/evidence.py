@@ -6,7 +6,7 @@ import numpy as np
 
 from occlib.arrays import Array, mix, sum_to
 from occlib.engine.declaration import Declaration
-from occlib.engine.forward_backward import LOG_ZERO, Pass, filtered, forward_backward
+from occlib.engine.forward_backward import LOG_ZERO, ONE_NODE, Pass, filtered, forward_backward
 from occlib.engine.records import Records
 from occlib.engine.tables import Rates
 from occlib.surveys.coding import HABITAT
@@ -81,19 +81,21 @@ class Evidence:
         log_evidence[:, self.seasons] += of_visits
         return log_evidence, shares
 
-    def smooth(self, rates: dict[str, Rates], apart: bool = False) -> Pass:
+    def smooth(self, rates: dict[str, Rates], apart: bool = False, prior: Array = ONE_NODE) -> Pass:
         """The chance of each state and move given all the data, as if every site counted once."""
         log_evidence = self._log_evidence(rates)[0]
-        return forward_backward(*self.model.chain(rates), log_evidence, np.ones(len(self.weights)), apart)
+        return forward_backward(
+            *self.model.chain(rates), log_evidence, np.ones(len(self.weights)), apart, prior
+        )
 
-    def so_far(self, rates: dict[str, Rates]) -> Array:
+    def so_far(self, rates: dict[str, Rates], prior: Array) -> Array:
         """The chance of each state given the data up to its own season."""
-        return filtered(*self.model.chain(rates), self._log_evidence(rates)[0])
+        return filtered(*self.model.chain(rates), self._log_evidence(rates)[0], prior)
 
-    def evaluate(self, rates: dict[str, Rates]) -> tuple[Pass, dict[str, Array]]:
+    def evaluate(self, rates: dict[str, Rates], prior: Array = ONE_NODE) -> tuple[Pass, dict[str, Array]]:
         """Return the engine's pass and, for each table, the expected uses of each factor in `Rates.logs`."""
         log_evidence, shares = self._log_evidence(rates)
-        result = forward_backward(*self.model.chain(rates), log_evidence, self.weights)
+        result = forward_backward(*self.model.chain(rates), log_evidence, self.weights, prior=prior)
 
         ways = self.tallies * result.states[:, self.seasons][self.state_of_way, None]
         ways = sum_to(ways, (0, *rates["detection"].chance.shape[1:]))

@@ -13,6 +13,7 @@ from occlib.arrays import Array, sum_to
 LOG_ZERO = -1e30  # finite, so that zero times it is zero
 TINY = 1e-300  # added to every total, so that an impossible chain divides by no zero
 FAINT = 1e-100  # above this total, whatever underflowed on the way was too small to matter
+ONE_NODE = np.ones(1)  # with no site effect
 
 
 class Pass(NamedTuple):
@@ -22,7 +23,12 @@ class Pass(NamedTuple):
 
 
 def forward_backward(
-    initial: Array, transition: Array, log_evidence: Array, weights: Array, apart: bool = False
+    initial: Array,
+    transition: Array,
+    log_evidence: Array,
+    weights: Array,
+    apart: bool = False,
+    prior: Array = ONE_NODE,
 ) -> Pass:
     """Return each chain's log-likelihood, and the expected use of every state and transition.
 
@@ -32,6 +38,9 @@ def forward_backward(
 
     The expected uses are also the exact gradient: `states` with respect to `log_evidence` (and, at the
     first time, to log `initial`), and `moves` with respect to log `transition`.
+
+    With a site effect, each member of the batch comes once for each of its nodes, which have these `prior` chances.
+    Then `loglik` is of their mixture, and the uses at each node are weighted by its chance given the data.
     """
     peak = log_evidence.max(axis=0)
     evidence = np.exp(np.subtract(log_evidence.swapaxes(0, 1), peak[:, None], order="C"))
@@ -48,6 +57,9 @@ def forward_backward(
     loglik = np.log(totals).sum(axis=0) + peak.sum(axis=0)
     impossible = (totals.min(axis=0) <= TINY) | (loglik < LOG_ZERO / 2)
     loglik[impossible] = -np.inf
+    if len(prior) > 1:
+        loglik, shares = _mixed(loglik, prior)
+        weights = weights * shares
 
     future = np.empty_like(past)
     future[-1] = np.where(impossible, 0, weights) / totals[-1]
@@ -65,12 +77,29 @@ def forward_backward(
     )
 
 
-def filtered(initial: Array, transition: Array, log_evidence: Array) -> Array:
+def filtered(initial: Array, transition: Array, log_evidence: Array, prior: Array = ONE_NODE) -> Array:
     """The chance of each state given the evidence up to its own time, as (state, time, chains)."""
     evidence = np.exp(log_evidence - log_evidence.max(axis=0)).swapaxes(0, 1)
     steps = transition.swapaxes(1, 2).swapaxes(0, 1) * evidence[1:, None]
     past, totals = _forward(initial * evidence[0], steps, rescale=True)
-    return (past / totals[:, None]).swapaxes(0, 1)
+    states = (past / totals[:, None]).swapaxes(0, 1)
+    if len(prior) > 1:
+        states *= _mixed((np.log(totals) + log_evidence.max(axis=0)).cumsum(axis=0), prior)[1]
+    return states
+
+
+def by_node(values: Array, nodes: int) -> Array:
+    """From (..., batch and node, site) to (..., batch, node, site)."""
+    return values.reshape(*values.shape[:-2], values.shape[-2] // nodes, nodes, values.shape[-1])
+
+
+def _mixed(loglik: Array, prior: Array) -> tuple[Array, Array]:
+    """Bayes' rule over the nodes: each site's log-likelihood, and each node's share of it."""
+    logs = by_node(loglik, len(prior)) + np.log(prior)[:, None]
+    peak = logs.max(axis=-2, keepdims=True)
+    shares = np.exp((logs - peak.clip(min=LOG_ZERO)).clip(min=-200))
+    total = shares.sum(axis=-2, keepdims=True)
+    return (peak + np.log(total))[..., 0, :], (shares / total).reshape(loglik.shape)
 
 
 def _forward(first: Array, steps: Array, rescale: bool) -> tuple[Array, Array]:

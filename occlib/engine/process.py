@@ -1,19 +1,21 @@
 """What a declaration does at given probabilities: its likelihood, the surveys that it gives, and its long run."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Mapping
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit, logit
 
 from occlib.arrays import Array, Seed
-from occlib.engine import long_run, simulation
+from occlib.engine import effects, long_run, simulation
 from occlib.engine.declaration import Declaration, Values
 from occlib.engine.evidence import Evidence
 from occlib.engine.neighbours import Neighbours
 from occlib.engine.records import Records
-from occlib.errors import ModelError, require_count, require_mapping
+from occlib.errors import FormulaWarning, ModelError, listing, require_count, require_mapping
 from occlib.surveys import Surveys, check_size
 from occlib.surveys.alignment import by_season, by_site, unlabelled
 from occlib.surveys.container import named_covariates
@@ -47,6 +49,7 @@ class Process(Declaration):
         [0.15, 0.55]
         """
         records = Records.of(self, surveys)
+        self._warn_of_effects()
         values = {
             name: by_season(by_site(f"values[{name!r}]", value, surveys.sites), surveys.seasons)
             for name, value in require_mapping("values", values, "{'psi': 0.6}").items()
@@ -69,7 +72,8 @@ class Process(Declaration):
         """Surveys drawn by chance. `covariates` are attached as they are, for fitting later.
 
         With `neighbours`, the value of a rate of change may be a function of each species' pressure, as in
-        `lambda near: expit(-2 + near)`, and then all the sites move together. Returns `Surveys`.
+        `lambda near: expit(-2 + near)`, and then all the sites move together.
+        A value such as `"p: sd(site)": 1.2` or `"gamma: sd(season)": 0.5` adds a random effect. Returns `Surveys`.
 
         >>> values = {"psi": 0.6, "gamma": 0.1, "epsilon": 0.3, "p": 0.5}
         >>> oc.Dynamic().simulate(values, sites=3, seasons=2, visits=2).histories()
@@ -78,6 +82,7 @@ class Process(Declaration):
         sites, seasons, visits = shape = study_shape(sites, seasons, visits)
         check_size(*shape)
         rng, (values, covariates) = np.random.default_rng(seed), in_step(values, covariates)
+        values = self._with_effects_drawn(values, shape, rng)
         steady = {name: value for name, value in values.items() if not callable(value)}
         if len(steady) == len(values):
             rates = self.rates(values, self.stages(seasons), shape)
@@ -89,6 +94,27 @@ class Process(Declaration):
         y = self.outcome_digits()[self.observe(path, rates["detection"], visits, rng).T]
         suitable = np.array(self.suitability)[path.T] if self.suitability else None
         return Surveys(y, covariates, suitable, n_outcomes=self.n_outcomes)
+
+    def _warn_of_effects(self, given: Iterable[effects.Effect] = ()) -> None:
+        if ignored := [effect.name for effect in self.effects if effect not in given]:
+            message = (
+                f"This result is for a typical site and season, as if {listing(ignored)} were 0. "
+                "Only simulate takes an sd among its values. A fit's own methods allow for its effects."
+            )
+            warnings.warn(message, FormulaWarning, stacklevel=4)
+
+    def _with_effects_drawn(
+        self, values: Values, shape: tuple[int, int, int], rng: np.random.Generator
+    ) -> Values:
+        values, by_name = effects.split_values(values)
+        sds = {self.effect(*effects.named(name, list(self.families))): sd for name, sd in by_name.items()}
+        self._warn_of_effects(sds)
+        shifts = effects.drawn(sds, *shape[:2], rng)
+        for name in values.keys() & self.family_of.keys() - self.constraints.fixed.keys():
+            if self.family_of[name] in shifts:
+                self.constraints.complete({} if callable(values[name]) else {name: values[name]})
+                values[name] = _shifted(values[name], shifts[self.family_of[name]].T)
+        return values
 
     def _step_among(
         self, neighbours: Neighbours | None, values: Values, shape: tuple[int, int, int], covariates: Any
@@ -152,6 +178,7 @@ class Process(Declaration):
         >>> oc.Dynamic().transition_matrix(values)[0].round(2).tolist()
         [[0.9, 0.1], [0.3, 0.7]]
         """
+        self._warn_of_effects()
         rates = self.rates(values, ["transition"])["transition"]
         return self.tables["transition"].probabilities(rates)[:, :, 0, 0].transpose(2, 0, 1)
 
@@ -211,6 +238,16 @@ def in_step(values: Values, covariates: Any) -> tuple[dict[str, Any], dict[str, 
 
 def study_shape(sites: int, seasons: int, visits: int) -> tuple[int, int, int]:
     return require_count("sites", sites), require_count("seasons", seasons), require_count("visits", visits)
+
+
+def _shifted(value: Any, shift: Array) -> Any:
+    """`shift` is in logits, as (site, season, 1)."""
+    if callable(value):
+        return lambda *pressure: _shifted(value(*pressure), shift)
+    logits = logit(np.reshape(value, np.shape(value) + (1,) * (3 - np.ndim(value))))
+    if logits.shape[1] > 1:  # a rate of change may have one fewer than the seasons
+        shift = shift[:, : logits.shape[1]]
+    return expit(logits + shift)
 
 
 def _at_site(values: Values, site: int) -> Values:

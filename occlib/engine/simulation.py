@@ -13,14 +13,14 @@ Step = Callable[[int, Array], Array]
 def walk(
     states: Array, step: Step, seasons: Iterable[int], rng: np.random.Generator | None = None
 ) -> Iterator[Array]:
-    """Yield `states`, as (state, site), and then what they become on leaving each of the `seasons`.
+    """Yield `states`, as (state, ..., site), and then what they become on leaving each of the `seasons`.
 
     With `rng` each site's next state is drawn, and marked by a 1. Without, the states stay chances.
     A step sees every site, so sites can depend on one another.
     """
     yield states
     for season in seasons:
-        states = np.einsum("is,ijs->js", states, step(season, states))
+        states = np.einsum("i...,ij...->j...", states, step(season, states))
         if rng is not None:
             states = drawn(states, states.shape[1], rng)
         yield states

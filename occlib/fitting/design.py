@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.cluster.hierarchy import DisjointSet
+from scipy.linalg import block_diag
 from scipy.special import logit
 
-from occlib.arrays import Array, mix
+from occlib.arrays import Array, mix, sum_to
 from occlib.engine.declaration import Declaration
 from occlib.engine.records import Records
 from occlib.engine.tables import Rates
@@ -21,6 +22,7 @@ from occlib.fitting.coupling import Coupling, coupled_families
 from occlib.fitting.formulas import parse
 from occlib.fitting.plain import INTERCEPT
 from occlib.fitting.predictors import Predictors
+from occlib.fitting.random_effects import OPENING, Placed, RandomEffects
 from occlib.fitting.walls import Wall
 from occlib.surveys import Surveys
 
@@ -69,24 +71,59 @@ class Design:
         self._number_coefficients()
         self._moments = _moments(self.predictors)
         self.defined = {family: ~np.isnan(own.matrix[0]) for family, own in self.predictors.items()}
-        self.matrices = {family: self._standardised(family) for family in self.predictors}
+        self.typical = {family: self._standardised(family) for family in self.predictors}  # no season effects
         self.gram = self._gram()
         self.whiten = _inverse_root(self.gram)  # whiten @ theta weights the standardised columns
         self.to_coefficients = self._unscaling() @ self.whiten
+        self.effects = self._add_effects()
+        self.matrices = dict(self.typical)
         self.loadings = {family: self._loading(family) for family in self.matrices}
+        for placed in self.effects.by_season:
+            self._add_season_columns(placed)
         self.coordinates = [
             np.abs(own).sum(axis=(0, 1)) > 1e-6 for own in self.loadings.values()
         ]  # by family
-        self.walls = self._walls(float((records.made @ records.weights).sum()))
+        self.walls = [self._wall(pair, records) for pair in model.below if self._could_cross(*pair)]
 
     @property
     def k(self) -> int:
         return len(self.names)
 
     @property
+    def size(self) -> int:
+        """The length of theta, which also holds each season's own effect."""
+        return len(self.whiten)
+
+    def _add_effects(self) -> RandomEffects:
+        """Lengthen theta by the random effects."""
+        effects = [effect for effect in self.model.effects if set(effect.families) - self.ignored.keys()]
+        if not effects:
+            return RandomEffects()
+        ones = {family: np.zeros(self.k) for family in self.predictors}
+        for family, index in self._by_parameter():
+            ones[family][index[0]] = 1
+        placed = RandomEffects.after(self.whiten, ones, effects, self.stages, self.seasons)
+        more = len(placed.sds) + len(placed.own)
+        self.whiten = block_diag(self.whiten, np.eye(more))
+        self.to_coefficients = block_diag(self.to_coefficients, np.eye(len(placed.sds), more))
+        self.names += [effect.name for effect in effects]
+        return placed
+
+    def _add_season_columns(self, placed: Placed) -> None:
+        for family in self.matrices.keys() & set(placed.effect.families):
+            columns, seasons = self.matrices[family], self.seasons - (family not in self.stages["detection"])
+            cells = (columns.shape[1], seasons, columns.shape[3])
+            parts = (columns, np.eye(seasons)[:, None, :, None])
+            self.matrices[family] = np.concatenate([np.broadcast_to(m, (len(m), *cells)) for m in parts])
+            free = [name in self.indices for name in self.model.families[family]]
+            own = np.multiply.outer(free, np.eye(self.size)[placed.own[:seasons]])
+            self.loadings[family] = np.concatenate([self.loadings[family], own], axis=1)
+
+    @property
     def origin(self) -> Array:
         """Where a search starts: as a rule, with every probability at a half."""
-        weights = np.zeros(self.k)
+        weights = np.zeros(self.size)
+        weights[self.effects.sds] = [OPENING[placed.effect.by] for placed in self.effects.all]
         for name in self.model.opening.keys() & self.indices.keys():
             weights[self.indices[name][0]] = self.model.opening[name]
         return self.inside(np.linalg.solve(self.whiten, weights) if weights.any() else weights)
@@ -97,33 +134,44 @@ class Design:
             thetas = wall.inside(thetas)
         return thetas
 
-    def _walls(self, records: float) -> list[Wall]:
-        walls = []
-        for pair in self.model.below:
-            low, high = pair
-            if not {low, high} & self.indices.keys() or self.fixed.get(low) == 0 or self.fixed.get(high) == 1:
-                continue
-            used = np.logical_and(*(self.predictors[self.model.family_of[name]].used for name in pair))
-            rows, offset, away = np.zeros((used.sum(), self.k)), 0.0, np.zeros(self.k)
-            for name, sign in zip(pair, (1, -1), strict=True):
-                if name in self.fixed:
-                    offset += sign * logit(self.fixed[name])
-                    continue
-                columns, loading = self.columns(name)
-                rows += sign * np.broadcast_to(columns, (len(columns), *used.shape))[:, used].T @ loading
+    def _could_cross(self, low: str, high: str) -> bool:
+        return (
+            bool({low, high} & self.indices.keys()) and self.fixed.get(low) != 0 and self.fixed.get(high) != 1
+        )
+
+    def _wall(self, pair: tuple[str, str], records: Records) -> Wall:
+        """For a typical site, wherever the likelihood uses the pair."""
+        families = [self.model.family_of[name] for name in pair]
+        stage = next(stage for stage, own in self.stages.items() if families[0] in own)
+        shape = np.broadcast_shapes(*(self.matrices[family].shape[1:] for family in families))
+        cells = sum_to(_needed_cells(records)[stage], shape) > 0
+        rows, offset, away = np.zeros((cells.sum(), self.size)), 0.0, np.zeros(self.size)
+        for name, family, sign in zip(pair, families, (1, -1), strict=True):
+            columns = np.broadcast_to(self.matrices[family], (len(self.matrices[family]), *cells.shape))
+            rows += (
+                sign * columns[:, cells].T @ self.loadings[family][self.model.families[family].index(name)]
+            )
+            if name in self.fixed:
+                offset += sign * logit(self.fixed[name])
+            else:
                 away[self.indices[name][0]] = -sign
-            walls.append(Wall.of(pair, rows, offset, np.linalg.solve(self.whiten, away), records))
-        return walls
+        return Wall.of(
+            pair, rows, offset, np.linalg.solve(self.whiten, away), (records.made @ records.weights).sum()
+        )
 
     def start_from(self, other: "Design", theta: Array) -> Array:
         """A start that has the coefficients which this design shares with another."""
-        known = dict(zip(other.names, other.whiten @ theta, strict=True))
-        weights = np.clip([known.get(name, 0) for name in self.names], -START_LIMIT, START_LIMIT)
+        known = dict(zip(other.names, other.whiten @ theta, strict=False))
+        weights = np.zeros(self.size)
+        weights[: self.k] = np.clip([known.get(name, 0) for name in self.names], -START_LIMIT, START_LIMIT)
+        for placed in self.effects.all:
+            weights[placed.sd] = weights[placed.sd] or OPENING[placed.effect.by]
         return self.inside(np.linalg.solve(self.whiten, weights))
 
     def in_order(self, thetas: Array) -> Array:
         """Each theta or its mirror image, whichever the model prefers. Intercepts are at the covariates' means."""
-        mirror = self.model.mirror
+        mirror, thetas = self.model.mirror, thetas.copy()
+        thetas[..., self.effects.sds] = np.abs(thetas[..., self.effects.sds])
         pairs = (
             [[self.indices[n] for n in pair] for pair in mirror.pairs if pair[0] in self.indices]
             if mirror
@@ -189,7 +237,7 @@ class Design:
     def _gram(self) -> Array:
         """The mean products of the standardised columns, added up over the parameters that share them."""
         products, gram = {}, np.zeros((self.k, self.k))
-        for family, matrix in self.matrices.items():
+        for family, matrix in self.typical.items():
             used = self.predictors[family].used
             columns = (matrix if used.all() else matrix[:, used]).reshape(len(matrix), -1)
             products[family] = columns @ columns.T / columns.shape[1]
@@ -208,7 +256,7 @@ class Design:
 
     def _loading(self, family: str) -> Array:
         """Times theta, this is (parameter, column): the weights of the family's standardised columns."""
-        held = np.zeros((len(self.matrices[family]), self.k))
+        held = np.zeros((len(self.typical[family]), self.size))
         names = self.model.families[family]
         return np.array([self.whiten[self.indices[name]] if name in self.indices else held for name in names])
 
@@ -225,27 +273,42 @@ class Design:
         return np.logical_and.accumulate(known)
 
     def columns(self, parameter: str, new_data: pd.DataFrame | None = None) -> tuple[Array, Array]:
-        """A parameter's standardised columns (NaN where undefined), and their loadings on theta."""
+        """A parameter's standardised columns (NaN where undefined), and their loadings on theta, with no effects."""
         self.model.constraints.check_name(parameter, "this request")
         if parameter not in self.parameters:
             raise ModelError(f"One season has no transitions, so this fit has no {parameter!r}.")
         family = self.model.family_of[parameter]
-        loading = self.loadings[family][self.model.families[family].index(parameter)]
+        loading = self.loadings[family][
+            self.model.families[family].index(parameter), : len(self.typical[family])
+        ]
         if parameter in self.fixed:
             return np.zeros((len(loading), 1, 1, 1 if new_data is None else len(new_data))), loading
         if new_data is None:
-            return np.where(self.defined[family], self.matrices[family], np.nan), loading
+            return np.where(self.defined[family], self.typical[family], np.nan), loading
         return self.new_columns(family, new_data), loading
 
     def new_columns(self, family: str, new_data: pd.DataFrame) -> Array:
         """A family's standardised columns, with new rows in the place of sites."""
         return self._scaled(family, self.predictors[family].for_new(new_data))
 
-    def rates(self, theta: Array, matrices: Matrices | None = None) -> dict[str, Rates]:
-        """Every table's parameters, for all sites or for those in `matrices`. Rows of `theta` make a batch."""
-        matrices, rates = matrices or self.matrices, {}
+    def logits(self, family: str, theta: Array, columns: Array) -> Array:
+        """Columns that stop short of the seasons' own give a typical season."""
+        return _logits(self.loadings[family][:, : len(columns)] @ theta.T, columns)
+
+    def rates(
+        self, theta: Array, matrices: Matrices | None = None, shifts: Matrices | None = None
+    ) -> dict[str, Rates]:
+        """The parameters of the tables, sites and seasons in `matrices`: by default, all. Rows of `theta` make a batch.
+
+        `shifts` are added to a family's logits.
+        """
+        matrices, rates = self.matrices if matrices is None else matrices, {}
         for stage, families in self.stages.items():
-            logits = [_logits(self.loadings[family] @ theta.T, matrices[family]) for family in families]
+            if families and families[0] not in matrices:
+                continue
+            logits = [self.logits(family, theta, matrices[family]) for family in families]
+            if shifts:
+                logits = [own + shifts.get(family, 0) for family, own in zip(families, logits, strict=True)]
             logits = logits or [np.empty((0, 1, 1, *theta.shape[:-1], 1))]  # a table with no parameter
             rates[stage] = Rates.from_logits(logits[0] if len(logits) == 1 else _stack(logits))
             names = self.model.tables[stage].parameters

@@ -1,8 +1,9 @@
 """Say in plain words what is wrong with a fit."""
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtri, ndtri
 
+from occlib.arrays import Array
 from occlib.errors import (
     BoundaryWarning,
     ConvergenceWarning,
@@ -14,11 +15,13 @@ from occlib.errors import (
 )
 from occlib.fitting.bfgs import RIVAL
 from occlib.fitting.design import Design
+from occlib.fitting.integration import GRID_ERROR
 from occlib.fitting.maximum import Maximum
 from occlib.fitting.search import SAME_PEAK
 from occlib.surveys.spacing import uneven_note
 
 EDGE = 1e-3
+MANY = 0.1  # a share of the sites
 CLEAR_GAIN = (
     1  # in log-likelihood, over a rival that is no smaller. `benchmarks/outcomes.py` gives the error rates.
 )
@@ -30,7 +33,7 @@ def diagnose(fit: Maximum) -> list[OccupancyWarning]:
         found.append(SpacingWarning(note))
     if fit.uncertainty.flat.size:
         found += _flat_directions(fit)
-    return found + _walls_reached(fit) + _search_troubles(fit) + _unbeaten_rivals(fit)
+    return found + _effect_troubles(fit) + _walls_reached(fit) + _search_troubles(fit) + _unbeaten_rivals(fit)
 
 
 def _unbeaten_rivals(fit: Maximum) -> list[OccupancyWarning]:
@@ -48,6 +51,53 @@ def _unbeaten_rivals(fit: Maximum) -> list[OccupancyWarning]:
         if (gain := fit.loglik - rival.loglik) <= needed:
             found.append(IdentifiabilityWarning(doubt.format(gain=max(gain, 0))))
     return found
+
+
+def _effect_troubles(fit: Maximum) -> list[OccupancyWarning]:
+    found: list[OccupancyWarning] = [
+        BoundaryWarning(
+            f"{effect.name} is estimated at 0: these {effect.by}s differ no more than chance would make them. On that "
+            f"boundary it has no standard error. For an upper limit use fit.profile_interval({effect.name!r})."
+        )
+        for effect, sd in fit.design.effects.sizes(fit.theta).items()
+        if not sd
+    ]
+    if fit.summit.grid_error > 5 * GRID_ERROR:
+        message = (
+            f"The site effects are too wide to integrate: −2 log L may be out by {2 * fit.summit.grid_error:.1f}. "
+            "Sites may fall into kinds: try oc.Mixture in their place."
+        )
+        found.append(ConvergenceWarning(message))
+    if (share := undetectable_share(fit)) >= MANY:
+        message = (
+            f"At about {share:.0%} of sites, a season's visits would miss the species at least nine times in ten. "
+            "Such sites cannot be told from empty ones, so occupancy rests on the normal shape assumed for the site "
+            "effect. Compare oc.Mixture and the model with no effect, and report the range."
+        )
+        found.append(IdentifiabilityWarning(message))
+    return found
+
+
+def undetectable_share(fit: Maximum) -> float:
+    """Of the sites and seasons visited, beyond those that would be so with no site effect."""
+    design, model, made = fit.design, fit.model, fit.records.made
+    uneven = [p for p in design.effects.by_site if "detection" in p.stages and fit.theta[p.sd]]
+    if not uneven:
+        return 0.0
+    matrices = {family: design.matrices[family] for family in design.stages["detection"]}
+    weights = made.any(axis=0) * fit.records.weights
+    present = np.any([model.membership(of) for of in model.subjects], axis=0)
+
+    def share(theta: Array) -> float:
+        blank = model.tables["detection"].probabilities(design.rates(theta, matrices)["detection"])[
+            present, 0
+        ]
+        missed = np.where(made, blank.min(axis=0), 1).prod(axis=0)
+        return float(np.average(missed >= 0.9, weights=weights))
+
+    quantiles = ndtri((np.arange(50) + 0.5) / 50)
+    steps = (fit.theta[placed.sd] * placed.direction for placed in uneven)
+    return max(np.mean([share(fit.theta + z * step) for z in quantiles]) for step in steps) - share(fit.theta)
 
 
 def _walls_reached(fit: Maximum) -> list[OccupancyWarning]:
@@ -91,7 +141,7 @@ def _flat_directions(fit: Maximum) -> list[OccupancyWarning]:
             f"For intervals use fit.posterior() or fit.profile_interval, {remedy}."
         )
         found.append(BoundaryWarning(message))
-    if unsound:
+    if unsound := unsound - {place for place in fit.design.effects.sds if not fit.theta[place]}:
         message = (
             f"The data cannot identify {listing(fit.design.names[i] for i in sorted(unsound))}: other values "
             "fit just as well, so ignore these estimates. Drop a covariate that repeats another, tie or fix "

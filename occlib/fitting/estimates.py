@@ -88,9 +88,15 @@ class Estimates(ABC):
             return pd.MultiIndex.from_product(varying)
         return varying[0] if varying else pd.Index([parameter])
 
+    def captioned(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Say in its corner that a table leaves the random effects at 0."""
+        effects = self.design.effects
+        return table.rename_axis(columns=f"for {effects.typical}") if effects else table
+
     def estimates(self) -> pd.DataFrame:
         """Every parameter that is one number, as a probability.
 
+        With random effects it is for a typical site and season, whose effects are 0.
         Returns a table of `estimate`, `se`, `lower` and `upper`.
 
         >>> fit = oc.Dynamic().fit(oc.synthetic_surveys())
@@ -105,7 +111,7 @@ class Estimates(ABC):
     def values(self, new_data: Any = None, theta: Array | None = None) -> dict[str, Any]:
         """Fitted probabilities in the form that `loglik`, `simulate` and `stationary` take.
 
-        Returns a dict, by parameter.
+        Returns a dict, by parameter. Random effects are left at 0, here and in `draws` and `derive`.
 
         >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
         >>> round(float(fit.values({"area": 2})["epsilon"]), 2)
@@ -158,7 +164,7 @@ class Estimates(ABC):
                 f"quantity is {quantity!r}. Give a function, such as lambda v: 1 - v['epsilon']."
             )
         values = self._values_at(new_data)
-        return self.describe(lambda theta: quantity(values(theta)), None, probability)
+        return self.captioned(self.describe(lambda theta: quantity(values(theta)), None, probability))
 
     def warn(self) -> Self:
         for warning in self.warnings:
@@ -168,7 +174,8 @@ class Estimates(ABC):
     def _shown(self) -> tuple[str, pd.DataFrame]:
         heading, table = self._display()
         widened = f", widened by ĉ = {self.c_hat:.2f}" if self.c_hat > 1 else ""
-        return f"{heading}{widened}. Coefficients are logits.", table
+        typical = f", for {self.design.effects.typical}" * bool(self.design.effects)
+        return f"{heading}{widened}. Coefficients are logits{typical}.", table
 
     def __repr__(self) -> str:
         heading, table = self._shown()

@@ -20,6 +20,7 @@ from formulaic.parser.types import Factor, Term
 from formulaic.transforms import TRANSFORMS
 
 from occlib.arrays import Array
+from occlib.engine import effects
 from occlib.errors import DataError, ModelError, listing
 from occlib.fitting import plain
 from occlib.fitting.column_summaries import FUNCTIONS, Summaries
@@ -38,7 +39,7 @@ class Formula:
         # Quoted names are swapped for plain ones, so that no part of a column name is ever evaluated.
         self._quoted: dict[str, str] = {}
         self._summaries = Summaries()
-        aliased = self._aliased = _QUOTED.sub(self._alias, text)
+        aliased = self._aliased = _QUOTED.sub(self._alias, effects.take_out(text)[0])
         try:
             terms = Parsed(aliased if aliased.lstrip().startswith("~") else "~" + aliased)
             if not isinstance(terms, SimpleFormula):
@@ -47,6 +48,8 @@ class Formula:
             raise ModelError(
                 f"Cannot read the formula {self.place}: {self._explain(error)}. Write it as '~area + season', "
                 "with back quotes around a name that holds spaces or brackets."
+                + f" Add a random effect as a term of its own. {effects.OFFERED}"
+                * ("|" in aliased)
             ) from None
         if "1" not in terms:
             raise ModelError(f"In {self.place}, remove the '0' or '-1': every parameter has an intercept.")

@@ -9,8 +9,10 @@ import numpy as np
 
 from occlib.arrays import Array, group_rows, sum_to, take_sites
 from occlib.engine.evidence import Evidence
+from occlib.engine.forward_backward import Pass
 from occlib.engine.records import Records
 from occlib.fitting.design import Design, Matrices
+from occlib.fitting.random_effects import RandomEffects
 
 BLOCK_CELLS = 64_000  # visits in a block of sites: small enough to stay in the processor's cache
 
@@ -19,16 +21,17 @@ class Likelihood:
     """Identical sites are counted once, and the rest are worked through in blocks."""
 
     def __init__(self, design: Design, records: Records, matrices: Matrices | None = None) -> None:
-        self.design = design
+        self.design, self._data = design, (records, matrices)
         matrices = matrices or design.matrices
         by_visit = varies_by_visit(design, matrices)
         records, matrices, seasons_visited = _without_blanks(design, records, matrices)
         first, self.group = identical_sites(records, matrices, by_visit)
         self.weights = np.bincount(self.group, records.weights)
         visits, seasons, _ = records.visits.shape
-        per_site = seasons * (visits if by_visit else 1)
+        nodes = len(design.effects.prior)
+        per_site = seasons * (visits if by_visit else 1) * nodes
         self.cells = len(first) * per_site  # a measure of one evaluation's cost
-        blocks = -(-len(first) // max(BLOCK_CELLS // per_site, 500))
+        blocks = -(-len(first) // max(BLOCK_CELLS // per_site, 500 // nodes, 1))
         self._dealt = [np.arange(block, len(first), blocks) for block in range(blocks)]  # each a fair sample
         self.detections = records.detections
         self.blocks = []
@@ -37,12 +40,25 @@ class Likelihood:
             columns = {family: take_sites(matrix, first[rows]) for family, matrix in matrices.items()}
             self.blocks.append((Evidence(design.model, block, by_visit, seasons_visited), columns))
 
+    def with_effects(self, effects: RandomEffects) -> "Likelihood":
+        design = copy.copy(self.design)
+        design.effects = effects
+        return Likelihood(design, *self._data)
+
     def __call__(self, theta: Array) -> tuple[float, Array]:
         loglik, gradient = self.batch(theta[None])
         return float(loglik[0]), gradient[0]
 
     def batch(self, thetas: Array, numbers: Array | None = None) -> tuple[Array, Array]:
         """The log-likelihood and gradient at each row of `thetas`. All climbers share it, whatever their `numbers`."""
+        loglik, gradient = self.unpenalised(thetas)
+        if not self.design.effects.by_season:
+            return loglik, gradient
+        penalty, slope = self.design.effects.penalty(thetas)
+        return loglik - penalty, gradient - slope
+
+    def unpenalised(self, thetas: Array) -> tuple[Array, Array]:
+        """As `batch`, with the seasons' effects taken as given."""
         results = [evaluate(self.design, self.blocks, portion) for portion in self.portions(thetas)]
         if len(results) == 1:
             return results[0]
@@ -65,27 +81,47 @@ class Likelihood:
                 for loadings, columns, weights in _by_family(self.design, stage, matrices, variance):
                     for loading, weight in zip(loadings, weights, strict=True):
                         total += loading.T @ ((columns * weight) @ columns.T) @ loading
+        effects = self.design.effects
+        for placed in effects.by_site:  # a site tells no more than if its effect were seen
+            total[placed.sd, placed.sd] = min(placed.direction @ total @ placed.direction, self.weights.sum())
+        total[effects.own, effects.own] += effects.precision(theta)
+        total[effects.sd_of_own, effects.sd_of_own] = total.max(initial=0)  # no climb moves these
         return total
 
     def by_site(self, theta: Array) -> tuple[Array, Array]:
         """Each site's log-likelihood, and its (state, season, site) probabilities given all the data."""
-        passes = [evidence.smooth(self.design.rates(theta[None], own)) for evidence, own in self.blocks]
-        loglik = np.concatenate([result.loglik[0] for result in passes])
-        states = np.concatenate([result.states[:, :, 0] for result in passes], axis=-1)
-        return self._in_order(loglik), self._in_order(states)
+        parts = [(result.loglik[0], result.states.sum(axis=2)) for result in self._passes(theta)]
+        loglik, states = (self._in_order(np.concatenate(part, axis=-1)) for part in zip(*parts, strict=True))
+        return loglik, states
+
+    def at_the_end(self, theta: Array) -> Array:
+        """The chances of the last state and the site's effect, given all the data, as (state, node, site)."""
+        return self._in_order(
+            np.concatenate([result.states[:, -1].copy() for result in self._passes(theta)], -1)
+        )
+
+    def _passes(self, theta: Array) -> Iterator[Pass]:
+        at_nodes, prior = self.design.effects.at_nodes(theta[None]), self.design.effects.prior
+        return (
+            evidence.smooth(self.design.rates(at_nodes, own), prior=prior) for evidence, own in self.blocks
+        )
 
     def so_far(self, theta: Array) -> Array:
         """The (state, season, site) probabilities given the data up to each season."""
-        parts = [evidence.so_far(self.design.rates(theta[None], own)) for evidence, own in self.blocks]
-        return self._in_order(np.concatenate(parts, axis=-1)[:, :, 0])
+        at_nodes, prior = self.design.effects.at_nodes(theta[None]), self.design.effects.prior
+        parts = [
+            evidence.so_far(self.design.rates(at_nodes, own), prior).sum(axis=2)
+            for evidence, own in self.blocks
+        ]
+        return self._in_order(np.concatenate(parts, axis=-1))
 
     def _in_order(self, values: Array) -> Array:
         return values[..., np.argsort(np.concatenate(self._dealt))[self.group]]
 
     def sample(self) -> "Likelihood":
-        """The likelihood of the first block alone."""
+        """The likelihood of as many sites as a plain model has in a block."""
         part = copy.copy(self)
-        part.blocks = self.blocks[:1]
+        part.blocks = self.blocks[: len(self.design.effects.prior)]
         return part
 
 
@@ -93,10 +129,11 @@ def evaluate(
     design: Design, blocks: Sequence[tuple[Evidence, Matrices]], thetas: Array
 ) -> tuple[Array, Array]:
     """Each parameter is a run of coin tosses, so its score is expected heads less tosses times chance."""
-    loglik, gradient = np.zeros(len(thetas)), np.zeros(thetas.shape)
+    at_nodes = design.effects.at_nodes(thetas)
+    loglik, gradient = np.zeros(len(thetas)), np.zeros(at_nodes.shape)
     for evidence, matrices in blocks:
-        rates = design.rates(thetas, matrices)
-        result, uses = evidence.evaluate(rates)
+        rates = design.rates(at_nodes, matrices)
+        result, uses = evidence.evaluate(rates, design.effects.prior)
         loglik += (np.where(evidence.weights > 0, result.loglik, 0) * evidence.weights).sum(axis=1)
         for stage, (chance, _) in rates.items():
             heads, tosses = uses[stage][: len(chance)], uses[stage][len(chance) :]
@@ -104,8 +141,9 @@ def evaluate(
             tosses *= chance
             heads -= tosses
             for loading, columns, score in _by_family(design, stage, matrices, heads):
-                by_column = (score @ columns.T).reshape(len(thetas), -1)
+                by_column = (score @ columns.T).reshape(len(at_nodes), -1)
                 gradient += by_column @ loading.reshape(by_column.shape[1], -1)
+    gradient = design.effects.from_nodes(gradient)
     for wall in design.walls:
         fall, slope = wall.fall(thetas)
         loglik, gradient = loglik - fall, gradient - slope

@@ -16,9 +16,10 @@ from occlib.engine.records import Records
 from occlib.errors import ModelError, OccupancyWarning, listing, require_count
 from occlib.fitting.design import Design
 from occlib.fitting.estimates import Estimates, as_table
+from occlib.fitting.integration import maximise
 from occlib.fitting.likelihood import Likelihood
-from occlib.fitting.search import one_thread, search
-from occlib.fitting.uncertainty import Uncertainty, interval_table
+from occlib.fitting.search import one_thread
+from occlib.fitting.uncertainty import Uncertainty, interval_table, sd_table
 from occlib.surveys import Surveys
 
 
@@ -63,9 +64,11 @@ class Maximum(Estimates):
     def _search(self, starts: int | None, seed: Seed, hints: Sequence[Array]) -> None:
         starts = None if starts is None else require_count("starts", starts)
         with one_thread():
-            self.peak, self.start_logliks = search(self.likelihood, starts, seed, hints)
+            self.summit = maximise(self.likelihood, starts, seed, hints)
+        self.likelihood, self.peak, self.start_logliks = self.summit[:3]
+        self.design, self.loglik = self.likelihood.design, self.summit.loglik
         self.theta = self.design.in_order(self.peak.theta)
-        self.loglik = self.peak.loglik + sum(float(wall.fall(self.theta)[0]) for wall in self.design.walls)
+        self.quadratic = self.summit.quadratic
 
     def restarted(self, starts: int | None, seed: Seed, start: Array) -> Self:
         """The same model, searched again from `start` and any more that `starts` asks for."""
@@ -86,6 +89,8 @@ class Maximum(Estimates):
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
+        if self.quadratic:
+            return self.quadratic.uncertainty()
         with one_thread():
             return Uncertainty(self.likelihood.batch, self.theta)
 
@@ -107,7 +112,7 @@ class Maximum(Estimates):
     def summary(self) -> pd.DataFrame:
         """A row a coefficient, on the logit scale and in the covariates' own units.
 
-        Returns a table of `estimate`, `se`, `lower` and `upper`.
+        A random effect has a row for its standard deviation. Returns a table of `estimate`, `se`, `lower` and `upper`.
 
         >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
         >>> fit.summary().loc["epsilon: area"].round(2).tolist()
@@ -115,7 +120,11 @@ class Maximum(Estimates):
         """
         convert = self.design.to_coefficients
         index = pd.Index(self.design.names, name="coefficient")
-        return interval_table(convert @ self.theta, self.uncertainty.se(convert.T), index, probability=False)
+        estimate, se = convert @ self.theta, self.uncertainty.se(convert.T)
+        table = interval_table(estimate, se, index, probability=False)
+        if sds := self.design.effects.sds:
+            table.iloc[sds] = sd_table(estimate[sds], np.where(estimate > 0, se, np.nan)[sds], index[sds])
+        return table
 
     def prediction(self, parameter: str, new_data: Any = None) -> tuple[Array, Array]:
         """Probabilities and standard errors as (visit, season, site), of length one where constant."""
@@ -128,6 +137,7 @@ class Maximum(Estimates):
     def predict(self, parameter: str, new_data: Any = None) -> pd.DataFrame:
         """A parameter as probabilities, at the level where it varies or for each row of `new_data`.
 
+        With random effects it is for a typical site and season, whose effects are 0.
         Returns a table of `estimate`, `se`, `lower` and `upper`.
 
         >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
@@ -135,16 +145,15 @@ class Maximum(Estimates):
         [0.8, 0.04]
         """
         chance, se = self.prediction(parameter, new_data)
-        return interval_table(
-            chance.T, se.T, self.labels(parameter, chance.shape, new_data), probability=True
-        )
+        index = self.labels(parameter, chance.shape, new_data)
+        return self.captioned(interval_table(chance.T, se.T, index, probability=True))
 
     def thetas(self, runs: int, seed: Seed = 0) -> Array:
         """From the estimates' normal approximation. Unsound estimates stay where they are."""
-        axes, spread, _ = np.linalg.svd(self.uncertainty.sound, full_matrices=False)
-        # The symmetric root is unique, so a seed gives the same draws on any processor.
-        noise = np.random.default_rng(seed).standard_normal((runs, self.design.k))
-        return self.theta + noise @ (axes * spread) @ axes.T
+        rng = np.random.default_rng(seed)
+        if self.quadratic:
+            return self.quadratic.draws(runs, rng, self.c_hat)
+        return self.theta + rng.standard_normal((runs, self.design.size)) @ self.uncertainty.symmetric_root()
 
     def describe(
         self, function: Callable[[Array], Any], index: pd.Index | None, probability: bool
@@ -156,9 +165,10 @@ class Maximum(Estimates):
 
         centre, step = flat(self.theta), 1e-5
         jacobian = [
-            (flat(self.theta + h) - flat(self.theta - h)) / (2 * step) for h in step * np.eye(self.design.k)
+            (flat(self.theta + h) - flat(self.theta - h)) / (2 * step)
+            for h in step * np.eye(self.design.size)
         ]
-        se = self.uncertainty.se(np.reshape(jacobian, (self.design.k, len(centre))))
+        se = self.uncertainty.se(np.reshape(jacobian, (self.design.size, len(centre))))
         # An estimate deep in a boundary does not move at all, which is not the same as being certain.
         pinned = ~np.any(jacobian, axis=0) & bool(self.uncertainty.flat.size)
         return interval_table(centre, np.where(pinned, np.nan, se), index, probability)

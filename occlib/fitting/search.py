@@ -63,7 +63,7 @@ def search(
 
     Any `hints` come first, or else the design's origin. The rest are random.
     """
-    k, origin, rng = likelihood.design.k, likelihood.design.origin, np.random.default_rng(seed)
+    k, origin, rng = likelihood.design.size, likelihood.design.origin, np.random.default_rng(seed)
     cheap, peaks = likelihood.cells <= CHEAP_CELLS, []
     if starts == 1 or hints or not (k and cheap):
         openings = [(hint, step_scale(likelihood, hint)) for hint in hints] or [_opening(likelihood)]
@@ -79,6 +79,7 @@ def search(
         if not numbers:
             break
         points = np.array([_start(likelihood, number, peaks, effort, rng) for number in numbers])
+        points = likelihood.design.effects.with_seasons_of(points, peaks[0].theta if peaks else origin)
         peaks = race(likelihood.batch, likelihood.design.inside(points), scale, peaks, effort.far_off)
         if np.isinf(peaks[0].loglik):
             return peaks[0], _heights(peaks)
@@ -115,7 +116,7 @@ def _start(
 ) -> Array:
     if not number:
         return likelihood.design.origin
-    start = rng.normal(0, effort.spreads[number % len(effort.spreads)], likelihood.design.k)
+    start = rng.normal(0, effort.spreads[number % len(effort.spreads)], likelihood.design.size)
     if number < FRESH or not number % 2 or not peaks:
         return start
     # Rival peaks mostly differ in one family, so redraw just that.
@@ -125,13 +126,12 @@ def _start(
 
 def _opening(likelihood: Likelihood) -> tuple[Array, Array]:
     """Where to start, and on what scale. For a large study, a sample of its sites shows the way."""
-    origin = likelihood.design.origin
-    if len(likelihood.blocks) > 3 and origin.size:
-        sample = likelihood.sample()
+    origin, sample = likelihood.design.origin, likelihood.sample()
+    if (ratio := len(likelihood.blocks) / len(sample.blocks)) > 3 and origin.size:
         pilot = climb(sample.batch, origin[None], step_scale(sample, origin), 0.01)[0].theta
         spread = Uncertainty(sample.batch, pilot)
         if not spread.flat.size and np.linalg.norm(spread.sound, axis=0).max() < 0.5:
-            return pilot, spread.sound / np.sqrt(len(likelihood.blocks))
+            return pilot, spread.sound / np.sqrt(ratio)
     return origin, step_scale(likelihood, origin)
 
 

@@ -36,9 +36,17 @@ class Uncertainty:
 
     def widened(self, c_hat: float) -> "Uncertainty":
         """With every variance multiplied. What was sound stays sound."""
-        wide = copy.copy(self)
-        wide.sound, wide.flat = self.sound * np.sqrt(c_hat), self.flat * np.sqrt(c_hat)
-        return wide
+        return self.with_roots(self.sound * np.sqrt(c_hat), self.flat * np.sqrt(c_hat))
+
+    def with_roots(self, sound: Array, flat: Array) -> "Uncertainty":
+        other = copy.copy(self)
+        other.sound, other.flat = sound, flat
+        return other
+
+    def symmetric_root(self) -> Array:
+        """It is unique, so a seed gives the same draws on any processor."""
+        axes, spread, _ = np.linalg.svd(self.sound, full_matrices=False)
+        return np.asarray((axes * spread) @ axes.T)
 
     def se(self, jacobian: Array, loading: Array | None = None) -> Array:
         """Standard errors of quantities whose gradients are `loading.T @ jacobian`, one a later axis.
@@ -64,3 +72,10 @@ def interval_table(estimate: Array, se: Array, index: pd.Index | None, probabili
         reach = Z95 * se / (inner * (1 - inner))
         lower, upper = (np.where(se == 0, estimate, expit(logit(inner) + sign * reach)) for sign in (-1, 1))
     return pd.DataFrame({"estimate": estimate, "se": se, "lower": lower, "upper": upper}, index)
+
+
+def sd_table(estimate: Array, se: Array, index: pd.Index) -> pd.DataFrame:
+    """Intervals that are symmetric on the log scale for a clear sd, and reach down to 0 for a doubtful one."""
+    centre, reach = np.arcsinh(estimate / se), Z95 / np.hypot(1, estimate / se)
+    lower, upper = (se * np.sinh(centre + sign * reach) for sign in (-1, 1))
+    return pd.DataFrame({"estimate": estimate, "se": se, "lower": lower.clip(min=0), "upper": upper}, index)

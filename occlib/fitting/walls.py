@@ -25,7 +25,7 @@ class Wall:
 
     @classmethod
     def of(cls, pair: tuple[str, str], rows: Array, offset: float, away: Array, records: float) -> "Wall":
-        return cls(*pair, rows[group_rows(rows)[0]], offset, away, STIFFNESS * records)
+        return cls(*pair, rows[group_rows(rows)[0]] if len(rows) else rows, offset, away, STIFFNESS * records)
 
     def overshoot(self, thetas: Array) -> Array:
         return np.maximum(thetas @ self.rows.T + self.offset + MARGIN, 0)
@@ -37,5 +37,5 @@ class Wall:
 
     def inside(self, thetas: Array) -> Array:
         """Move any start that is past the wall to a little way within it."""
-        worst = self.overshoot(thetas).max(axis=-1, keepdims=True)
+        worst = self.overshoot(thetas).max(axis=-1, keepdims=True, initial=0)
         return np.asarray(thetas + np.where(worst > 0, worst + 0.5, 0) * self.away)

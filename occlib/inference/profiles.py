@@ -3,13 +3,16 @@
 import numpy as np
 import pandas as pd
 from scipy.linalg import null_space
+from scipy.optimize import brentq
 from scipy.special import chdtri, expit
 
 from occlib.arrays import Array
 from occlib.errors import ModelError
 from occlib.fitting.bfgs import climb
+from occlib.fitting.laplace import MAX_SD
 from occlib.fitting.maximum import Maximum
-from occlib.fitting.profile_walk import limit
+from occlib.fitting.profile_walk import Margin, limit
+from occlib.fitting.random_effects import Placed
 from occlib.fitting.search import step_scale
 from occlib.repeat import progress
 
@@ -20,6 +23,9 @@ def intervals(fit: Maximum, name: str, new_data: pd.DataFrame | None, level: flo
     if not 0 < level < 1:
         raise ModelError(f"level is {level!r}. Give a number between 0 and 1, such as 0.95.")
     design, drop, columns = fit.design, fit.c_hat * chdtri(1, 1 - level) / 2, ["estimate", "lower", "upper"]
+    for placed in design.effects.all:
+        if name == placed.effect.name:
+            return pd.DataFrame([_sd_limits(fit, placed, drop)], [name], columns)
     if name in design.names and name not in design.parameters:
         direction = design.to_coefficients[design.names.index(name)]
         size = np.linalg.norm(direction)
@@ -36,9 +42,8 @@ def intervals(fit: Maximum, name: str, new_data: pd.DataFrame | None, level: flo
     return pd.DataFrame(table, index, columns)
 
 
-def _limits(fit: Maximum, direction: Array, drop: float) -> Array:
-    """The estimate of `direction @ theta`, and where its profile has fallen by `drop` on either side."""
-    estimate = float(direction @ fit.theta)
+def _margin(fit: Maximum, direction: Array, drop: float) -> Margin:
+    """How far the profile of `direction @ theta` is above a fall of `drop`. Season sds stay at their estimates."""
     scale = step_scale(fit.likelihood, fit.theta)
     others = scale @ null_space((direction @ scale)[None])
     along = scale @ scale.T @ direction
@@ -50,13 +55,34 @@ def _limits(fit: Maximum, direction: Array, drop: float) -> Array:
     def margin(value: float) -> float:
         starts = np.array([origin + along * (value - direction @ origin) for origin in origins])
         return (
-            max(peak.loglik for peak in climb(fit.likelihood.batch, starts, others, 1e-7)) - fit.loglik + drop
+            max(peak.loglik for peak in climb(fit.summit.surface, starts, others, 1e-7))
+            - fit.peak.loglik
+            + drop
         )
 
-    limits = []
-    reach = REACH if flat.size else REACH + abs(estimate)
+    return margin
+
+
+def _limits(fit: Maximum, direction: Array, drop: float) -> Array:
+    """The estimate of `direction @ theta`, and where its profile has fallen by `drop` on either side."""
+    estimate, margin, limits = float(direction @ fit.theta), _margin(fit, direction, drop), []
+    reach = REACH if fit.uncertainty.flat.size else REACH + abs(estimate)
     for sign in (-1, 1):
         stranded = abs(estimate) > reach and sign * estimate < 0 and margin(-sign * reach) > 0
         start = -sign * reach if stranded else estimate
         limits.append(limit(margin, start, sign * 0.5, sign * reach, growth=2, tolerance=1e-6))
     return np.array([estimate, *limits])
+
+
+def _sd_limits(fit: Maximum, placed: Placed, drop: float) -> list[float]:
+    estimate, direction = fit.theta[placed.sd], np.eye(fit.design.size)[placed.sd]
+
+    def by_laplace(sd: float) -> float:
+        theta = np.where(direction, sd, fit.theta)
+        theta[placed.own] *= sd / max(estimate, sd, 1e-9)
+        there = fit.summit.climbed(theta)
+        return there.climbed(there.peak.theta).loglik - fit.loglik + drop  # again, under its own tilt
+
+    margin = by_laplace if placed.effect.by == "season" else _margin(fit, direction, drop)
+    lower = 0.0 if margin(0) >= 0 else brentq(margin, 0, estimate, xtol=1e-3)
+    return [estimate, lower, limit(margin, estimate, 0.25, MAX_SD, growth=2, tolerance=1e-3)]

@@ -41,7 +41,7 @@ def estimate(
 
 def estimate_each(model: Declaration, studies: Sequence[Surveys], starts: int | None) -> list[Fit]:
     """As `estimate` for each. With one start, the studies whose designs agree with the first climb together."""
-    if starts != 1 or len(studies) == 1 or coupled_families(model):
+    if starts != 1 or len(studies) == 1 or coupled_families(model) or model.effects:
         return [estimate(model, surveys, starts=starts) for surveys in studies]
     with one_thread():
         records = [Records.of(model, surveys) for surveys in studies]

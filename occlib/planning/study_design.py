@@ -12,6 +12,7 @@ from scipy import optimize, special
 
 from occlib.arrays import Array, Seed
 from occlib.engine.declaration import Values
+from occlib.engine.effects import split_values
 from occlib.engine.process import in_step, study_shape
 from occlib.errors import ModelError
 from occlib.models.estimation import estimate_each
@@ -30,6 +31,7 @@ class Scenario:
     """A supposed truth, and optionally a `simpler` model, nested in `model`, that the study should reject.
 
     Values, covariates and the `visited` mask may be given for a few sites: they are reused in turn.
+    A value such as `"p: sd(site)": 1.2` makes sites uneven, whether or not the model's formulas allow for that.
     """
 
     model: Model
@@ -81,11 +83,11 @@ class Scenario:
         return fit, max(2 * (fit.loglik - simple.loglik), 0), fit.k - simple.k
 
     def against_truth(self, fit: Fit) -> pd.DataFrame:
-        table = fit.estimates()
-        truth = {
-            name: float(v) for name, v in self.model.constraints.complete(self.values).items() if not v.ndim
-        }
-        return table.assign(truth=pd.Series(truth)).dropna(subset="truth")
+        table, (values, sds) = fit.estimates(), split_values(self.values)
+        if fit.design.effects:
+            table = pd.concat([table, fit.summary().iloc[fit.design.effects.sds]])
+        truth = {name: float(v) for name, v in self.model.constraints.complete(values).items() if not v.ndim}
+        return table.assign(truth=pd.Series(truth | sds)).dropna(subset="truth")
 
 
 @dataclass
@@ -133,8 +135,14 @@ class Outlook:
 
 def anticipate(scenario: Scenario, seasons: int, visits: int, large: int = 20_000, seed: Seed = 0) -> Outlook:
     """Fit the expected frequencies or, where histories are too many to list, one study of `large` sites."""
+    sds = split_values(scenario.values)[1]
+    if any(name.endswith("(season)") for name in [*sds, *(effect.name for effect in scenario.model.effects)]):
+        raise ModelError(
+            "More sites do not average away the luck of a season, so this cannot scale up. Use rehearse."
+        )
     plain = (
-        not scenario.covariates
+        not sds
+        and not scenario.covariates
         and scenario.visited is None
         and not any(map(np.ndim, scenario.values.values()))
     )

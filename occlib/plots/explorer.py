@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from occlib.engine.declaration import Values
+from occlib.engine.effects import split_values
 from occlib.engine.process import Process
 from occlib.engine.simulation import alone, course
 from occlib.plots.figures import BLUE, GREEN, SPECIES, Picture, described, draw_histories, figure
@@ -14,7 +15,8 @@ MARGINS = {"left": 0.07, "right": 0.85, "bottom": 0.17, "wspace": 0.25}
 
 def behaviour(model: Process, values: Values, seasons: int, visits: int, seed: int = 0) -> Picture:
     picture, (left, right) = figure(1, 2, synthetic=True, margins=MARGINS)
-    ends = _through_time(left, model, values, seasons)
+    model = model.with_formulas(dict.fromkeys(model.families, "~1"))  # the values say it all
+    ends = _through_time(left, model, split_values(values)[0], seasons)
     draw_histories(right, model.simulate(values, SITES, seasons, visits, seed))
     right.set(title="A simulated study", xlabel="Season", ylabel="", yticks=[])
     return described(

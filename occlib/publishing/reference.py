@@ -11,9 +11,11 @@ from occlib.selection.stepwise import Selection
 
 # Methods by which the library's parts talk to each other. They are not for users, and may change.
 INTERNAL = {
+    "captioned",
     "chain",
     "counterpart",
     "describe",
+    "effect",
     "history_count",
     "labels",
     "landscape",

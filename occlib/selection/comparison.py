@@ -11,6 +11,7 @@ from scipy.special import logit, softmax
 
 from occlib.arrays import Array, group_rows, triangle
 from occlib.errors import DataError, ModelError, NestingWarning, listing, require_mapping
+from occlib.fitting.integration import GRID_ERROR
 from occlib.fitting.maximum import aicc, checked_c_hat
 from occlib.fitting.uncertainty import interval_table
 from occlib.models.estimation import estimate
@@ -25,7 +26,10 @@ SLACK = 1e-3  # in log-likelihood, for rounding in the search
 def embed(simple: Fit, rich: Fit, theta: Array | None = None) -> Array | None:
     """The point at which `rich` gives the probabilities that `simple` gives at `theta`, if there is one."""
     theta = simple.theta if theta is None else theta
-    sides, targets = [np.zeros((1, rich.design.k))], [np.zeros(1)]
+    effects = {placed.effect: placed for placed in rich.design.effects.all}
+    if any(placed.effect not in effects for placed in simple.design.effects.all):
+        return None
+    sides, targets = [np.zeros((1, rich.design.size))], [np.zeros(1)]
     for name in rich.design.parameters:
         other = rich.model.counterpart(name, simple.model)
         if other is None or (
@@ -48,19 +52,22 @@ def embed(simple: Fit, rich: Fit, theta: Array | None = None) -> Array | None:
         targets.append(reduced[:, -1])
     side, target = np.vstack(sides), np.concatenate(targets)
     solution = np.linalg.lstsq(side, target)[0]
-    return (
-        solution if np.linalg.norm(side @ solution - target) < 1e-7 * (1 + np.linalg.norm(target)) else None
-    )
+    if not np.linalg.norm(side @ solution - target) < 1e-7 * (1 + np.linalg.norm(target)):
+        return None
+    for placed in simple.design.effects.all:
+        own_place = effects[placed.effect]
+        solution[[own_place.sd, *own_place.own]] = theta[[placed.sd, *placed.own]]
+    return solution
 
 
 def is_nested(simple: Fit, rich: Fit) -> bool:
     """Whether `rich` can do all that `simple` can, judged at a point that has no special structure."""
-    return simple.k <= rich.k and embed(simple, rich, np.sin(np.arange(simple.design.k) + 1.0)) is not None
+    return simple.k <= rich.k and embed(simple, rich, np.sin(np.arange(simple.design.size) + 1.0)) is not None
 
 
 def _spans(rich: Fit, simple: Fit, family: str) -> bool:
     """Whether the richer model's columns for a family can make the simpler one's."""
-    own, other = rich.design.matrices[family], simple.design.matrices[family]
+    own, other = rich.design.typical[family], simple.design.typical[family]
     mixture = np.tensordot(np.sin(np.arange(len(other)) + 1.0), other, 1)
     *columns, defined = np.broadcast_arrays(
         *own, mixture, rich.design.defined[family] & simple.design.defined[family]
@@ -94,7 +101,7 @@ def nesting_faults(fits: Mapping[str, Fit]) -> list[tuple[str, str]]:
     return [
         (rich, simple)
         for rich, simple in permutations(fits, 2)
-        if fits[rich].loglik < fits[simple].loglik - SLACK
+        if fits[rich].loglik < fits[simple].loglik - (2 * GRID_ERROR if fits[rich].design.effects else SLACK)
         and fits[rich].k >= fits[simple].k
         and fits[rich].surveys.y.shape == fits[simple].surveys.y.shape
         and not ruled_out(fits[rich], fits[simple])

@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+from scipy.special import logsumexp, ndtri
 
 from occlib.arrays import Array
 from occlib.engine.records import Records
@@ -17,8 +18,9 @@ from occlib.errors import (
     listing,
     require_count,
 )
+from occlib.fitting.integration import maximise
 from occlib.fitting.likelihood import Likelihood
-from occlib.fitting.search import one_thread, search
+from occlib.fitting.search import one_thread
 from occlib.models.fit import Fit
 from occlib.repeat import each
 from occlib.selection.comparison import require_comparable
@@ -118,11 +120,23 @@ def _scores(fit: Fit, training: Records, starts: int | None, seed: int, given_th
     likelihood = Likelihood(fit.design, training)
     with one_thread():
         # Starting from the fit would leak what was held out.
-        theta = search(likelihood, starts, seed)[0].theta
+        theta = maximise(likelihood, starts, seed).peak.theta
     scores = np.array([fit.likelihood.by_site(at)[0] for at in (theta, fit.theta)])
     if given_the_past:
+        if fit.design.effects.by_season:
+            scores[0] = _over_the_last_seasons_luck(fit, theta, seed)
         scores -= [likelihood.by_site(at)[0] for at in (theta, fit.theta)]
     return scores
+
+
+def _over_the_last_seasons_luck(fit: Fit, theta: Array, seed: int) -> Array:
+    """Each site's log probability, averaged over the effects of a season that the fit has not seen."""
+    effects = fit.design.effects.by_season
+    quantiles = np.tile(ndtri((np.arange(100) + 0.5) / 100), (len(effects), 1))
+    luck = np.random.default_rng(seed).permuted(quantiles, axis=1).T  # a Latin hypercube
+    thetas = np.tile(theta, (len(luck), 1))
+    thetas[:, [placed.own[-1] for placed in effects]] = luck * theta[[placed.sd for placed in effects]]
+    return np.asarray(logsumexp([fit.likelihood.by_site(at)[0] for at in thetas], axis=0, b=1 / len(luck)))
 
 
 def _ranked(names: list[str], scores: Array, weights: Array) -> pd.DataFrame:

@@ -99,11 +99,16 @@ class Advisor:
         return f"Try adding {' + '.join(scope + term for term in terms)} to the formula for {lever.family}."
 
     def _mixture(self, lever: Lever) -> str:
+        if self.model.effect(lever.family, "site") in self.model.effects:
+            return "Its site effect does not account for it."
         if lever.family in getattr(self.model, "on", ()):
             return "Two kinds of site do not account for it."
         on = [*getattr(self.model, "on", ()), lever.family]
         named = on if len(on) > 1 else lever.family
-        return f"Or let it differ between two hidden kinds of site, with oc.Mixture(model, on={named!r})."
+        return (
+            "Or let it differ among sites, with (1|site) in its formula, "
+            f"or between two hidden kinds of site, with oc.Mixture(model, on={named!r})."
+        )
 
     def detection(self, term: Term, rising: bool) -> str:
         if not rising:

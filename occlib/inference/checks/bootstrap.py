@@ -15,7 +15,7 @@ from occlib.engine import forward_backward
 from occlib.engine.evidence import habitat_evidence
 from occlib.engine.records import Records
 from occlib.engine.simulation import sample
-from occlib.errors import DataError, StoppingRuleWarning
+from occlib.errors import DataError, ModelError, StoppingRuleWarning
 from occlib.fitting.batch import climb_together
 from occlib.fitting.bfgs import ROUGH
 from occlib.fitting.design import Design, Matrices
@@ -106,6 +106,8 @@ def _expected(histories: Array, owners: Array, cohort: Array, logs: Array, state
 
 def bootstrap(fit: Maximum, runs: int, seed: int | None, jobs: int | None) -> GoodnessOfFit:
     counts, design, theta = fit.records.weights, fit.design, fit.theta
+    if design.effects:
+        raise ModelError("The bootstrap test cannot allow for random effects. Use fit.checks(), which does.")
     if (counts != counts.round()).any():
         raise DataError("The bootstrap redraws whole sites, but some counts are fractions. Use whole counts.")
     if rule := stopping_rule(fit):

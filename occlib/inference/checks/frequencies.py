@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from occlib.arrays import Array, group_rows
+from occlib.errors import ModelError
 from occlib.fitting.maximum import Maximum
 
 
@@ -21,6 +22,10 @@ class Pearson(NamedTuple):
 
 def _cohorts(fit: Maximum) -> tuple[Array, Array, Array]:
     """Each site's cohort, each site's history within it, and the histories possible in each cohort."""
+    if fit.design.effects.by_season:
+        raise ModelError(
+            "Season effects tie the sites together, so their histories cannot be counted one by one. Use fit.checks()."
+        )
     surveys, suitable = fit.surveys, fit.records.habitat.T
     y = surveys.y.reshape(*suitable.shape, -1)
     made = ~np.isnan(y) | (suitable == 0)[..., None]  # unsuitable habitat needs no visit

@@ -13,7 +13,7 @@ import numpy as np
 
 from occlib.arrays import Array, take_sites
 from occlib.engine.declaration import Declaration
-from occlib.engine.forward_backward import TINY
+from occlib.engine.forward_backward import TINY, by_node
 from occlib.engine.records import Records
 from occlib.engine.tables import Rates
 from occlib.fitting.design import Design, Matrices
@@ -58,23 +58,29 @@ def visited(model: Declaration, seen: Array) -> Array:
     return np.logical_or.reduce(~np.isnan(seen[: model.n_species]))
 
 
-def chances(model: Declaration, seen: Array, rates: Mapping[str, Rates]) -> tuple[Array, Array]:
-    """For a batch of rates, `chance` as (stream, visit, season, batch, site), and `present` for the first."""
+def chances(model: Declaration, seen: Array, rates: Mapping[str, Rates], prior: Array) -> tuple[Array, Array]:
+    """For a batch of rates, `chance` as (stream, visit, season, batch, site), and `present` for the first.
+
+    Each member of the batch comes once for each node of the site effects, whose `prior` the records then update.
+    """
     _, visits, seasons, sites = seen.shape
     belief, transition = model.chain(rates)
     detection = model.tables["detection"].probabilities(rates["detection"])
-    batch = belief.shape[1]
-    belief = np.broadcast_to(belief, (len(belief), batch, sites))
+    batch, nodes = belief.shape[1], len(prior)
+    belief = np.broadcast_to(belief * np.resize(prior, batch)[:, None], (len(belief), batch, sites))
     transition = np.broadcast_to(transition, (len(belief), len(belief), seasons - 1, batch, sites))
     detection = np.broadcast_to(detection, (*detection.shape[:2], visits, seasons, batch, sites))
     answers = [model.coding.digits[:, species] >= level for level, species in questions(model.coding)]
     possible = model.tables["detection"].possible.reshape(len(belief), -1)
-    chance, present = np.zeros((len(seen), visits, seasons, batch, sites)), np.ones(seen.shape)
+    chance, present = np.zeros((len(seen), visits, seasons, batch // nodes, sites)), np.ones(seen.shape)
     made = np.logical_or.reduce(visited(model, seen), axis=2)
+
+    def total(joint: Array) -> Array:
+        return np.asarray(by_node(joint, nodes).sum(axis=(0, 2), initial=TINY))
 
     def observe(joint: Array, ones: Array, event: tuple[int, int, int]) -> Array:
         """Note the chance of a 1, and keep the entries of `joint` that agree with the record."""
-        chance[event] = joint[ones == 1].sum(axis=0) / joint.sum(axis=0, initial=TINY)
+        chance[event] = by_node(joint[ones == 1], nodes).sum(axis=(0, 2)) / total(joint)
         return joint * (seen[event] != 1 - ones[:, None])[:, None]
 
     for season in range(seasons):
@@ -85,17 +91,18 @@ def chances(model: Declaration, seen: Array, rates: Mapping[str, Rates]) -> tupl
         for visit in np.flatnonzero(made[:, season]).tolist():
             joint = (belief[:, None] * detection[:, :, visit, season]).reshape(-1, batch, sites)
             for stream, ones in enumerate(answers):
-                by_state = joint[:, 0].reshape(*possible.shape, sites).sum(axis=1)
+                by_state = joint[:, :nodes].reshape(*possible.shape, nodes, sites).sum(axis=(1, 2))
                 detectable = by_state[possible[:, ones == 1].any(axis=1)].sum(axis=0)
                 present[stream, visit, season] = detectable / by_state.sum(axis=0, initial=TINY)
                 joint = observe(joint, np.tile(ones, len(belief)), (stream, visit, season))
             belief = joint.reshape(*possible.shape, batch, sites).sum(axis=1)
-            belief /= belief.sum(axis=0, initial=TINY)
+            belief /= total(belief).repeat(nodes, axis=0)
     return chance, present
 
 
 def blocks(design: Design, seen: Array, batch: int) -> Iterator[tuple[slice, Matrices]]:
     """Runs of sites small enough to work on for a whole batch, and their columns."""
+    batch *= len(design.effects.prior)
     size = max(BLOCK_CELLS // (seen[..., 0].size * batch * len(design.model.states) // 2 or 1), 1)
     for start in range(0, seen.shape[-1], size):
         sites = slice(start, start + size)
@@ -105,8 +112,9 @@ def blocks(design: Design, seen: Array, batch: int) -> Iterator[tuple[slice, Mat
 def events(design: Design, theta: Array, records: Records) -> Events:
     seen = outcomes(design.model, records)
     seen[..., records.weights == 0] = np.nan
+    at_nodes = design.effects.at_nodes(theta[None])
     parts = [
-        chances(design.model, seen[..., sites], design.rates(theta[None], matrices))
+        chances(design.model, seen[..., sites], design.rates(at_nodes, matrices), design.effects.prior)
         for sites, matrices in blocks(design, seen, 1)
     ]
     chance, present = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))

@@ -51,16 +51,17 @@ class Test(NamedTuple):
 
 class Scores:
     def __init__(self, design: Design, theta: Array, seen: Array, weights: Array, terms: Sequence[Term]):
-        self.k, self.place = design.k, {term: design.k + number for number, term in enumerate(terms)}
-        size = design.k + len(terms)
+        self.k, self.place = design.size, {term: design.size + number for number, term in enumerate(terms)}
+        size = design.size + len(terms)
         self.score, self.information = np.zeros(size), np.zeros((size, size))
-        thetas = np.vstack([theta, theta + STEP * np.eye(design.k)])
+        thetas = design.effects.at_nodes(np.vstack([theta, theta + STEP * np.eye(design.size)]))
+        prior = design.effects.prior
         for sites, matrices in progress(list(one_step.blocks(design, seen, size)), "Checks"):
             own = seen[..., sites]
-            shifted = _shifted(design, design.rates(theta[None], matrices), terms, sites)
+            shifted = _shifted(design, design.rates(thetas[: len(prior)], matrices), terms, sites)
             made, slopes = ~np.isnan(own), []
             for rates in (design.rates(thetas, matrices), shifted):
-                chances = np.moveaxis(one_step.chances(design.model, own, rates)[0], 3, 0)[:, made]
+                chances = np.moveaxis(one_step.chances(design.model, own, rates, prior)[0], 3, 0)[:, made]
                 slopes.append((chances[1:] - chances[0]) / STEP)
             variance = chances[0] * (1 - chances[0])
             counted = np.broadcast_to(weights[sites], made.shape)[made] * (variance > 1e-12)
@@ -104,10 +105,11 @@ def _shifted(
         visits, seasons, count = np.broadcast_shapes(
             (*chance.shape[1:3], chance.shape[4]), *(v.shape for v in own.values())
         )
-        logits = np.empty((len(names), visits, seasons, len(terms) + 1, count))
-        logits[:] = logs[: len(names)] - logs[len(names) :]
+        nodes = chance.shape[3]
+        logits = np.empty((len(names), visits, seasons, len(terms) + 1, nodes, count))
+        logits[:] = (logs[: len(names)] - logs[len(names) :])[:, :, :, None]
         for number, values in own.items():
             for name in terms[number - 1].lever.parameters:
-                logits[names.index(name), :, :, number] += STEP * values
-        batch[stage] = Rates.from_logits(logits)
+                logits[names.index(name), :, :, number] += STEP * values[:, :, None]
+        batch[stage] = Rates.from_logits(logits.reshape(*logits.shape[:3], (len(terms) + 1) * nodes, count))
     return batch

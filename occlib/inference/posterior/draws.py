@@ -20,15 +20,18 @@ from occlib.errors import (
 from occlib.fitting.bfgs import ROUGH, climb
 from occlib.fitting.design import Design
 from occlib.fitting.estimates import as_table
+from occlib.fitting.laplace import PRIOR_SD
 from occlib.fitting.maximum import Maximum
 from occlib.fitting.search import one_thread, step_scale
 from occlib.fitting.uncertainty import Uncertainty
 from occlib.inference.posterior import convergence
 from occlib.inference.posterior.sampler import CHAINS, Chains
+from occlib.inference.posterior.seasons import Seasons
 from occlib.inference.prediction.predictive import Predictive
 from occlib.repeat import progress
 
 SLOPE_SD = 2.0  # logits, for one standard deviation of a number or from one level to another
+EFFECT_SD = {"site": SLOPE_SD, "season": PRIOR_SD}
 MAX_R_HAT, MIN_SIZE = 1.01, 400  # as Vehtari et al. (2021) advise
 MAX_LENGTHENING = 4  # times the draws asked for, while the chains disagree
 # A logit less certain than this is so near 0 or 1 that its likelihood is no bell.
@@ -38,14 +41,15 @@ CHUNK = 2_000_000  # probabilities held at once
 
 
 class Prior:
-    """Each parameter is uniform on (0, 1) at the covariates' means, and slopes are normal."""
+    """Each parameter is uniform on (0, 1) at the covariates' means, slopes are normal, and sds half-normal."""
 
     def __init__(self, design: Design) -> None:
-        is_slope, unit = np.ones(design.k, bool), np.ones(design.k)
+        is_slope, unit = np.ones(len(design.gram), bool), np.ones(len(design.gram))
+        whiten = design.whiten[: len(design.gram)]
         for name, index in design.indices.items():
             family = design.model.family_of[name]
             is_slope[index[0]] = False
-            for coefficient, column in zip(index, design.matrices[family], strict=True):
+            for coefficient, column in zip(index, design.typical[family], strict=True):
                 distinct = np.unique(column[design.predictors[family].used])
                 if len(distinct) == 2:
                     unit[coefficient] = np.ptp(distinct)
@@ -54,8 +58,9 @@ class Prior:
         size = np.sqrt(np.diag(gram).clip(min=1e-12))
         spread, axes = np.linalg.eigh(gram / np.outer(size, size))
         root = axes * np.sqrt(np.where(spread > 1e-12, spread, 1))
-        self._intercepts = design.whiten[~is_slope]
-        self._slopes = root.T @ (unit[:, None] * design.whiten)[is_slope] / SLOPE_SD
+        self._intercepts = whiten[~is_slope]
+        sds = [design.whiten[placed.sd] / EFFECT_SD[placed.effect.by] for placed in design.effects.all]
+        self._slopes = np.vstack([root.T @ (unit[:, None] * whiten)[is_slope] / SLOPE_SD, *sds])
 
     def __call__(self, thetas: Array) -> tuple[Array, Array]:
         """The log density at each row, apart from a constant, and its gradient."""
@@ -64,15 +69,17 @@ class Prior:
         return height, (1 - 2 * expit(logits)) @ self._intercepts - scores @ self._slopes
 
 
-def _start(fit: Maximum, rng: np.random.Generator) -> Chains:
+def _start(fit: Maximum, seasons: Seasons, rng: np.random.Generator) -> Chains:
     prior = Prior(fit.design)
 
-    def density(thetas: Array, numbers: Array | None = None) -> tuple[Array, Array]:
-        (loglik, gradient), (height, slope) = fit.likelihood.batch(thetas), prior(thetas)
-        return loglik / fit.c_hat + height, gradient / fit.c_hat + slope
+    def density(points: Array, numbers: Array | None = None) -> tuple[Array, Array]:
+        thetas = seasons.thetas(points)
+        (loglik, gradient), (height, slope) = fit.likelihood.unpenalised(thetas), prior(thetas)
+        return seasons.with_prior(points, loglik / fit.c_hat + height, gradient / fit.c_hat + slope)
 
     origin = fit.design.origin
-    peaks = climb(density, np.array([fit.theta, origin]), step_scale(fit.likelihood, origin), ROUGH)
+    starts = fit.design.effects.with_seasons_of(np.array([fit.theta, origin]), origin)
+    peaks = climb(density, starts, step_scale(fit.likelihood, origin), ROUGH)
     mode = max(peaks, key=lambda peak: peak.loglik).theta
     around = Uncertainty(density, mode)
     flat = around.flat / np.linalg.norm(around.flat, axis=0)
@@ -108,11 +115,12 @@ class Posterior(Predictive):
         self.c_hat = fit.c_hat
         rounds = -(-require_count("draws", draws, 4 * CHAINS) // CHAINS)
         with one_thread():
-            chains = _start(fit, np.random.default_rng(seed))
+            seasons = Seasons(fit)
+            chains = _start(fit, seasons, np.random.default_rng(seed))
             chains.warm_up()
-            visited = np.empty((0, CHAINS, fit.design.k))
+            visited = np.empty((0, CHAINS, fit.design.size))
             for _ in range(MAX_LENGTHENING):
-                drawn = self.design.in_order(chains.run(rounds).reshape(rounds * CHAINS, -1))
+                drawn = self.design.in_order(seasons.thetas(chains.run(rounds)).reshape(rounds * CHAINS, -1))
                 visited = np.concatenate([visited, drawn.reshape(rounds, CHAINS, -1)])
                 coefficients = visited @ self.design.to_coefficients.T
                 self.r_hat = pd.Series(convergence.r_hat(coefficients), self.design.names)
@@ -120,7 +128,7 @@ class Posterior(Predictive):
                 poor = ~((self.r_hat <= MAX_R_HAT) & (self.effective_size >= MIN_SIZE))
                 if not poor.any():
                     break
-        self.samples = visited.reshape(-1, fit.design.k)
+        self.samples = visited.reshape(-1, fit.design.size)
         self.theta = np.median(self.samples, axis=0)
         self.warnings = []
         if fit.k > fit.design.k:
@@ -154,7 +162,7 @@ class Posterior(Predictive):
         weights = self.samples @ loading.T
         chunks = np.array_split(rows, -(-len(rows) * len(weights) // CHUNK))
         tables = [_table(expit(weights @ chunk.T), None) for chunk in progress(chunks, "Predicting")]
-        return pd.concat(tables).iloc[which.ravel()].set_axis(index)
+        return self.captioned(pd.concat(tables).iloc[which.ravel()].set_axis(index))
 
     def describe(
         self, function: Callable[[Array], Any], index: pd.Index | None, probability: bool

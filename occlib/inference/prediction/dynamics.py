@@ -1,9 +1,13 @@
 """How a fit's sites, or new ones, go on from season to season when nobody looks."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from occlib.arrays import Array, Seed, take_sites
+from occlib.engine import effects
 from occlib.engine.simulation import Step, alone, course, path
 from occlib.errors import DataError, listing
 from occlib.fitting.coupling import coupled_families
@@ -12,48 +16,93 @@ from occlib.fitting.estimates import Estimates
 from occlib.inference.prediction.new_sites import matrices_for
 from occlib.surveys import Surveys
 
+Chain = Callable[
+    [Matrices, Matrices | None], tuple[Array, Array]
+]  # columns and shifts -> `Declaration.chain`
+_ROOTS, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)  # for averaging over one season's effect
+
 
 class Dynamics:
-    """The steps of a fit's sites, or of the rows of `new_data`. The last transition repeats."""
+    """The steps of a fit's sites, or of the rows of `new_data`. The last transition repeats.
+
+    Chances are averaged over the season effects. They are kept apart by node until the end.
+    """
 
     def __init__(self, estimates: Estimates, new_data: pd.DataFrame | None = None) -> None:
         self.design, self.model, self.surveys = estimates.design, estimates.model, estimates.surveys
         self.coupling, self.new_data = self.design.coupling, new_data
+        self.effects = self.design.effects.of_the_chain()
         self.sites = self.surveys.sites if new_data is None else new_data.index
         if new_data is not None and self.coupling:
             self.coupling = self.coupling.among(new_data)
             typical = {term: self.surveys.variables[term].mean() for term in self.coupling.terms}
             new_data = new_data.assign(**typical)  # until each step works out its own
-        self.matrices = self.design.matrices if new_data is None else matrices_for(estimates, new_data)
+        families = self.design.stages["initial"] + self.design.stages.get("transition", [])
+        own = {family: self.design.typical[family] for family in families}
+        self.matrices = own if new_data is None else matrices_for(estimates, new_data)
 
     def from_the_start(self, theta: Array, times: int, sites: Array | slice = slice(None)) -> Array:
         """The chance of each state, as (state, time, site)."""
-        if self.coupling:  # the sites left out still matter to the others
-            return course(*self._chain(theta, self.matrices), range(times - 1))[..., sites]
-        own = {family: take_sites(matrix, sites) for family, matrix in self.matrices.items()}
-        return course(*self._chain(theta, own), range(times - 1))
+        # With neighbours, the sites left out still matter to the others.
+        before, after = (slice(None), sites) if self.coupling else (sites, slice(None))
+        chain = partial(self._averaged, self.effects.at_nodes(theta[None]))
+        initial, step = self._steps(chain, self._of_sites(before))
+        return course(initial * self.effects.prior[:, None], step, range(times - 1)).sum(axis=2)[..., after]
 
     def from_the_end(self, theta: Array, last: Array, ahead: int) -> Array:
-        """As `from_the_start`, for the seasons that follow the last of the surveys."""
-        end = self.design.seasons - 1
-        return course(last, self._chain(theta, self.matrices)[1], range(end, end + ahead))[:, 1:]
+        """As `from_the_start`, for the seasons after the surveys. `last` is (state, node, site).
 
-    def drawn(self, theta: Array, rng: np.random.Generator) -> Array:
-        """One history of every site, as (season, site)."""
-        return path(*self._chain(theta, self.matrices), self.design.seasons, len(self.sites), rng)
+        It needs only one node unless a site effect bears on the chain.
+        """
+        at_nodes = (self.design.effects if self.effects.by_site else self.effects).at_nodes(theta[None])
+        step = self._steps(partial(self._averaged, at_nodes), self.matrices, self.design.seasons - 2)[1]
+        return course(last, step, range(ahead))[:, 1:].sum(axis=2)
 
-    def _chain(self, theta: Array, matrices: Matrices) -> tuple[Array, Step]:
-        initial, transition = self.model.chain(self.design.rates(theta, matrices))
+    def drawn(self, theta: Array, shifts: Matrices, rng: np.random.Generator) -> Array:
+        """One history of every site, as (season, site), with these `shifts` for its effects."""
+        steps = self._steps(partial(self._shifted, theta), self.matrices, 0, shifts)
+        return path(*steps, self.design.seasons, len(self.sites), rng)
+
+    def step_after(self, theta: Array, sites: Array, shifts: Matrices) -> Step:
+        """For some of the sites, counting seasons from the last of the surveys."""
+        return self._steps(
+            partial(self._shifted, theta), self._of_sites(sites), self.design.seasons - 2, shifts
+        )[1]
+
+    def _of_sites(self, sites: Array | slice) -> Matrices:
+        return {family: take_sites(matrix, sites) for family, matrix in self.matrices.items()}
+
+    def _shifted(self, theta: Array, matrices: Matrices, shifts: Matrices | None) -> tuple[Array, Array]:
+        return self.model.chain(self.design.rates(theta, matrices, shifts))
+
+    def _averaged(self, thetas: Array, matrices: Matrices, shifts: Matrices | None) -> tuple[Array, Array]:
+        """Each chance is a product, and the effects are independent, so they can be averaged one at a time."""
+        initial, typical = self._shifted(thetas, matrices, shifts)
+        transition = typical
+        for placed in self.effects.by_season:
+            moved = (thetas + root * thetas[0, placed.sd] * placed.direction for root in _ROOTS)
+            mean = np.average([self._shifted(one, matrices, shifts)[1] for one in moved], 0, _WEIGHTS)
+            transition = transition * mean / typical.clip(min=1e-300)
+        return initial, transition
+
+    def _steps(
+        self, chain: Chain, matrices: Matrices, first: int = 0, shifts: Matrices | None = None
+    ) -> tuple[Array, Step]:
+        """The first season's chances, and the steps from the transition numbered `first`."""
+        matrices = {family: m[:, :, min(max(first, 0), m.shape[2] - 1) :] for family, m in matrices.items()}
+        initial, transition = chain(matrices, shifts)
         if not (coupling := self.coupling):
             return initial, alone(transition)
         families = [family for family in coupled_families(self.model) if family not in self.design.ignored]
 
         def step(season: int, states: Array) -> Array:
-            season = min(season, self.design.seasons - 2)
-            rows = self._rows(season).assign(**coupling.felt(self.model.of_each_species(states)))
-            now = {family: m[:, :1, [min(season, m.shape[2] - 1)]] for family, m in matrices.items()}
-            now |= {family: self.design.new_columns(family, rows) for family in families}
-            return self.model.chain(self.design.rates(theta, now))[1][:, :, 0]
+            over_nodes = states.reshape(len(states), -1, states.shape[-1]).sum(axis=1)
+            rows = self._rows(min(first + season, self.design.seasons - 2))
+            rows = rows.assign(**coupling.felt(self.model.of_each_species(over_nodes)))
+            now = _at(matrices, season) | {
+                family: self.design.new_columns(family, rows) for family in families
+            }
+            return chain(now, _at(shifts or {}, season))[1][:, :, 0]
 
         return initial * np.ones(len(self.sites)), step
 
@@ -71,6 +120,10 @@ class Dynamics:
         return pd.DataFrame(columns | clocks, self.sites)
 
 
+def _at(arrays: Matrices, season: int) -> dict[str, Array]:
+    return {family: values[..., [min(season, values.shape[-2] - 1)], :] for family, values in arrays.items()}
+
+
 def _in_season(values: Array, season: int) -> Array:
     if values.ndim == 3:  # the same on every visit that has it
         return pd.DataFrame(values[:, season]).bfill(axis=1)[0].to_numpy()
@@ -84,8 +137,12 @@ def simulate(estimates: Estimates, seed: Seed) -> Surveys:
             f"Site {listing(surveys.sites[shared], 3)} has a count other than 1. Use model.simulate(fit.values(), ...)."
         )
     rng = np.random.default_rng(seed)
-    path = Dynamics(estimates).drawn(estimates.theta, rng)
-    outcomes = model.observe(path, design.rates(estimates.theta)["detection"], surveys.n_visits, rng)
+    shifts = effects.drawn(design.effects.sizes(estimates.theta), surveys.n_sites, surveys.n_seasons, rng)
+    for family in shifts.keys() & design.stages.get("transition", []):
+        shifts[family] = shifts[family][:, : surveys.n_seasons - 1]
+    path = Dynamics(estimates).drawn(estimates.theta, shifts, rng)
+    detection = design.rates(estimates.theta, design.typical, shifts)["detection"]
+    outcomes = model.observe(path, detection, surveys.n_visits, rng)
     y = np.where(np.isnan(surveys.y), np.nan, model.outcome_digits()[outcomes.T])
     suitable = None
     if model.suitability and surveys.suitable is not None:

@@ -8,15 +8,17 @@ import pandas as pd
 
 from occlib.arrays import Array
 from occlib.errors import DataError
+from occlib.fitting.design import Design
 from occlib.fitting.estimates import Estimates
 from occlib.fitting.likelihood import Likelihood
 from occlib.inference.prediction.dynamics import Dynamics
-from occlib.inference.prediction.projection import season_labels
+from occlib.inference.prediction.projection import season_labels, warn_of_repeating
 from occlib.repeat import progress
 
 
 def forecast(estimates: Estimates, new_data: pd.DataFrame | None, ahead: int, of: str | None) -> pd.DataFrame:
     inside, seasons = estimates.model.membership(of), season_labels(estimates.surveys, ahead)
+    warn_of_repeating(estimates, ahead)
     if new_data is None:
         sites, table = estimates.surveys.sites, _at_surveyed_sites(estimates, inside, len(seasons))
     else:
@@ -53,21 +55,27 @@ def _from_the_records(estimates: Estimates, inside: Array, times: int) -> Callab
 
     def chances(theta: Array) -> Array:
         past = likelihood.by_site(theta)[1]
-        future = dynamics.from_the_end(theta, past[:, -1], times - past.shape[1])
+        last = likelihood.at_the_end(theta) if dynamics.effects.by_site else past[:, -1:]
+        future = dynamics.from_the_end(theta, last, times - past.shape[1])
         return _chance(np.concatenate([past, future], axis=1), inside)
 
     return chances
+
+
+def followed_to_the_end(design: Design) -> Array:
+    sites = design.determined()[-1] & design.recorded
+    if not sites.any():
+        raise DataError(
+            "A covariate that the rates need is missing at the end of the study. Supply it, for a forecast."
+        )
+    return np.asarray(sites)
 
 
 def expected_share(estimates: Estimates, ahead: int, of: str | None = None) -> pd.DataFrame:
     """The mean of the surveyed sites' forecasts, for each season ahead."""
     design, surveys = estimates.design, estimates.surveys
     seasons, inside = season_labels(surveys, ahead), estimates.model.membership(of)
-    sites = design.determined()[-1] & design.recorded
-    if not sites.any():
-        raise DataError(
-            "A covariate that the rates need is missing at the end of the study. Supply it, for a forecast."
-        )
+    sites = followed_to_the_end(design)
     chances = _from_the_records(estimates, inside, len(seasons))
 
     def share(theta: Array) -> Array:
@@ -81,7 +89,7 @@ def _at_surveyed_sites(estimates: Estimates, inside: Array, times: int) -> pd.Da
     chances = _from_the_records(estimates, inside, times)
     table = estimates.describe(chances, None, probability=True)
     # What the records settle does not depend on the coefficients, so any other values will show it.
-    certain = np.isin(chances(np.zeros(design.k)), (0, 1)).ravel()
+    certain = np.isin(chances(np.zeros(design.size)), (0, 1)).ravel()
     table.loc[certain, "se"] = 0
     for limit in ("lower", "upper"):
         table.loc[certain, limit] = table.loc[certain, "estimate"]

@@ -11,12 +11,11 @@ from occlib.fitting.estimates import Estimates
 
 
 def matrices_for(estimates: Estimates, new_data: pd.DataFrame) -> dict[str, Array]:
-    """As `design.matrices`, with a site for each row. A row keeps its covariates in every season."""
+    """As `design.typical`, with a site for each row. A row keeps its covariates in every season."""
     design, surveys, matrices = estimates.design, estimates.surveys, {}
     for stage, families in design.stages.items():
         for family in families:
             if stage == "detection":  # it plays no part in where the species is
-                matrices[family] = np.zeros((len(design.matrices[family]), 1, 1, 1))
                 continue
             clocks = {"season", "trend"} & set(design.predictors[family].names.values()) - set(
                 surveys.variables

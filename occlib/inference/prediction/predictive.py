@@ -8,7 +8,7 @@ import pandas as pd
 from occlib.arrays import Array, Seed
 from occlib.errors import ModelError, require_count
 from occlib.fitting.estimates import Estimates, as_table
-from occlib.inference.prediction import dynamics, forecast, projection, trend
+from occlib.inference.prediction import dynamics, forecast, outlook, own_effects, projection, trend
 from occlib.surveys import Surveys
 
 
@@ -21,7 +21,7 @@ class Predictive(Estimates):
         """The share of sites that the model expects to be occupied each season, with intervals.
 
         `of` is a key of `model.presence`. Seasons `ahead` of the data repeat the last transition.
-        With `new_data`, the share is of its rows.
+        With `new_data`, the share is of its rows. It is averaged over any random effects.
         This is the model's curve. For what happened at these very sites, see `trend`.
         Returns a table of `estimate`, `se`, `lower` and `upper`, by season.
 
@@ -36,6 +36,7 @@ class Predictive(Estimates):
 
         The surveyed sites start from what their own records say. The rows of `new_data` are other sites, of which
         only the covariates are known. Seasons `ahead` of the data repeat the last transition.
+        Random effects are the surveyed sites' and seasons' own, and are averaged over for others.
         Returns a table of `estimate`, `se`, `lower` and `upper`, by site and season.
 
         >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
@@ -44,8 +45,36 @@ class Predictive(Estimates):
         """
         return forecast.forecast(self, as_table(new_data), ahead, of)
 
+    def outlook(
+        self, ahead: int = 3, of: str | None = None, seed: Seed = 0, runs: int = 1000
+    ) -> pd.DataFrame:
+        """The share of the surveyed sites that will be occupied, with a 95% interval for what will happen.
+
+        It holds the doubt about the coefficients and the sds, each site's luck and, if the model lets seasons differ,
+        the luck of those to come. Without `(1|season)` on the rates of change it is usually too narrow.
+        Returns a row a future season: `estimate`, `se`, `lower` and `upper`.
+
+        >>> fit = oc.Dynamic(gamma="~(1|season)", epsilon="~area + (1|season)").fit(oc.synthetic_surveys())
+        >>> fit.outlook(ahead=2)["estimate"].round(1).to_dict()
+        {5: 0.5, 6: 0.5}
+        """
+        seasons = projection.season_labels(self.surveys, require_count("ahead", ahead))[-ahead:]
+        inside, thetas = self.model.membership(of), self._scenarios(require_count("runs", runs, 2), seed)[0]
+        return outlook.outlook(self, seasons, inside, thetas, seed)
+
+    def random_effects(self) -> pd.DataFrame:
+        """What each site and season adds to the logits, given the data. An interval's effect is under its first season.
+
+        Returns a table of `estimate`, `se`, `lower` and `upper`, by `family`, `by` ("site" or "season") and `level`.
+
+        >>> surveys = oc.Dynamic().simulate({"psi": 0.8, "p": 0.5, "p: sd(site)": 1.5}, 50, 1, 8)
+        >>> len(oc.Dynamic(p="~(1|site)").fit(surveys).random_effects().loc["p", "site"])
+        50
+        """
+        return own_effects.table(self)
+
     def simulate(self, seed: Seed = 0) -> Surveys:
-        """Another study of the same sites and visits, drawn from the fitted model.
+        """Another study of the same sites and visits, drawn from the fitted model, with new random effects.
 
         Returns `Surveys`.
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from occlib.arrays import Array
-from occlib.errors import GapWarning, ModelError, listing, require_count
+from occlib.errors import ExtrapolationWarning, GapWarning, ModelError, listing, require_count
 from occlib.fitting.design import Design
 from occlib.fitting.estimates import Estimates
 from occlib.inference.prediction.dynamics import Dynamics
@@ -37,9 +37,25 @@ def followed(design: Design, surveys: Surveys, wanted: Array) -> tuple[Array, in
     return sites, seasons
 
 
+def with_seasons_apart(design: Design) -> list[str]:
+    """The rates of change that have a value of their own in each season."""
+    families = design.stages.get("transition", [])
+    return [family for family in families if "season" in design.predictors[family].names.values()]
+
+
+def warn_of_repeating(estimates: Estimates, ahead: int) -> None:
+    if ahead and (families := with_seasons_apart(estimates.design)):
+        message = (
+            f"The model lets {listing(families)} differ by season, but the seasons ahead only repeat the last, however "
+            "odd it was. Use outlook(), which draws from the spread of the seasons, or (1|season) in place of season."
+        )
+        warnings.warn(message, ExtrapolationWarning, stacklevel=4)
+
+
 def project(estimates: Estimates, of: str | None, ahead: int, new_data: pd.DataFrame | None) -> pd.DataFrame:
     design, surveys = estimates.design, estimates.surveys
     inside, labels = design.model.membership(of), season_labels(surveys, ahead)
+    warn_of_repeating(estimates, ahead)
     if new_data is None:
         sites, known = followed(design, surveys, surveys.counts > 0)
         weights = surveys.counts * sites / (surveys.counts @ sites)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from occlib.arrays import Array, Seed, take_sites
+from occlib.engine.forward_backward import by_node
 from occlib.fitting.estimates import Estimates
 from occlib.fitting.likelihood import Likelihood
 from occlib.fitting.search import one_thread
@@ -83,33 +84,42 @@ def _shares(
     likelihood: Likelihood, thetas: Array, inside: Array, rng: np.random.Generator
 ) -> tuple[Shares, Shares]:
     """For each theta, the shares expected given the data, and those in one possible past."""
-    portions = []
+    portions, design = [], likelihood.design
+    prior = design.effects.prior
     for portion in progress(likelihood.portions(thetas), "Trend"):
-        blocks = []
+        blocks, at_nodes = [], design.effects.at_nodes(portion)
         for evidence, matrices in likelihood.blocks:
-            _, states, moves = evidence.smooth(likelihood.design.rates(portion, matrices), apart=True)
-            weights = evidence.weights
-            blocks.append((states @ weights, moves @ weights, *_draw(states, moves, weights, rng)))
+            _, states, moves = evidence.smooth(design.rates(at_nodes, matrices), apart=True, prior=prior)
+            states, moves, weights = by_node(states, len(prior)), by_node(moves, len(prior)), evidence.weights
+            expected = [(chances @ weights).sum(axis=-1) for chances in (states, moves)]
+            blocks.append((*expected, *_draw(states, moves, weights, rng)))
         portions.append([sum(part) for part in zip(*blocks, strict=True)])
     totals = [np.concatenate(part, axis=-1) for part in zip(*portions, strict=True)]
     return Shares.of(totals[0], totals[1], inside), Shares.of(totals[2], totals[3], inside)
 
 
 def _draw(states: Array, moves: Array, weights: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    """The number of sites in each state and making each move. Sites that share a history move as a crowd."""
-    crowd = np.ceil(weights).astype(int)
+    """The number of sites in each state and making each move. Sites that share a history move as a crowd.
+
+    The chances end in (batch, node, site), and the numbers in (batch,).
+    """
 
     def scatter(numbers: Array, chances: Array) -> Array:
         """`chances` has the destinations first, and so has the result."""
         shares = chances / chances.sum(axis=0).clip(min=1e-300)
         return np.moveaxis(rng.multinomial(numbers, np.moveaxis(shares, 0, -1)), -1, 0)
 
+    crowd, batch = np.ceil(weights).astype(int), states.shape[-3]
+    at_nodes = scatter(crowd, states[:, 0].sum(axis=0).swapaxes(0, 1)).swapaxes(0, 1)
+    member, node, site = np.nonzero(at_nodes)
+    states, moves = states[..., member, node, site], moves[..., member, node, site]
     in_state, moving = np.zeros(states.shape, int), np.zeros(moves.shape, int)
-    in_state[:, 0] = scatter(crowd, states[:, 0])
+    in_state[:, 0] = scatter(at_nodes[member, node, site], states[:, 0])
     for time in range(moves.shape[2]):
         moving[:, :, time] = scatter(in_state[:, time], moves[:, :, time].swapaxes(0, 1)).swapaxes(0, 1)
         in_state[:, time + 1] = moving[:, :, time].sum(axis=0)
-    return in_state @ (weights / crowd), moving @ (weights / crowd)
+    firsts, size = member.searchsorted(np.arange(batch)), (weights / crowd)[site]
+    return np.add.reduceat(in_state * size, firsts, -1), np.add.reduceat(moving * size, firsts, -1)
 
 
 def _limits(likelihood: Likelihood, theta: Array, inside: Array) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from occlib.arrays import Array
+from occlib.engine.effects import split_outside
 from occlib.engine.neighbours import Neighbours
 from occlib.errors import ModelError, listing
 from occlib.fitting.formulas import as_term
@@ -53,13 +54,7 @@ def suggested_model(surveys: Surveys) -> str:
 
 
 def _split(text: str, separator: str) -> list[str]:
-    """Split, except inside back quotes."""
-    parts = [""]
-    for index, piece in enumerate(text.split("`")):
-        first, *rest = [f"`{piece}`"] if index % 2 else piece.split(separator)
-        parts[-1] += first
-        parts += rest
-    return [part.strip() for part in parts if part.strip()]
+    return [part.strip() for part in split_outside(text, separator) if part.strip()]
 
 
 def _arguments(text: str) -> dict[str, Any]:

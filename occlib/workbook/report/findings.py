@@ -16,6 +16,8 @@ def why_no_bootstrap(fit: Fit, runs: int | None) -> str | None:
     """The reason for which the bootstrap test of fit should not be run, if there is one."""
     if not runs or (fit.surveys.counts % 1).any():
         return "The bootstrap test was skipped: it needs gof_runs above 0, and whole numbers of sites."
+    if fit.design.effects:
+        return "The bootstrap test was not run: it cannot allow for random effects. The checks below do."
     if fit.design.coupling:
         return "The bootstrap test was not run: it redraws each site alone, and here sites depend on their neighbours."
     if rule := stopping_rule(fit):

@@ -59,6 +59,12 @@ def _extensions(fit: Fit) -> list[str]:
     sentences = []
     if isinstance(fit.model, Mixture):
         sentences.append(f"Two hidden kinds of site differed in {', '.join(fit.model.on)} (Pledger 2000).")
+    for placed in fit.design.effects.all:
+        how = "numerical integration" if placed.effect.by == "site" else "Laplace's approximation"
+        families = " and ".join(placed.effect.families)
+        sentences.append(
+            f"Each {placed.effect.by} had a normal random effect on {families}, removed by {how}."
+        )
     if coupling := fit.design.coupling:
         near = coupling.neighbours
         sentences.append(

@@ -48,10 +48,11 @@ def main_findings(study: Analysis) -> list[str]:
         sentences.append(about_effect(family, covariate, rows))
     if len(drivers := curves.loc[curves["family"] == "p", "covariate"].unique()):
         sentences.append(f"The model lets detection vary with {', '.join(drivers)}.")
+    typical = f", for {study.best.design.effects.typical}" * bool(study.best.design.effects)
     for name, rate in study.tables["estimates"].dropna(subset="estimate").iterrows():
         if name in VISITS and name not in study.best.design.fixed:
             sentences.append(
-                f"{VISITS[name]} {rate['estimate']:.0%} of the time "
+                f"{VISITS[name]} {rate['estimate']:.0%} of the time{typical} "
                 f"(95% interval {rate['lower']:.0%} to {rate['upper']:.0%})."
             )
     if "reach" in study.tables:

@@ -7,6 +7,7 @@ import ipywidgets as widgets
 import numpy as np
 
 from occlib.engine.declaration import Values
+from occlib.engine.effects import split_values
 from occlib.engine.process import Process
 from occlib.errors import ModelError
 from occlib.inference.prediction.effects import spans
@@ -31,13 +32,22 @@ def explore(model_or_fit: Model | Fit) -> Panel:
     else:
         raise ModelError(f"Cannot explore {model_or_fit!r}. Give a model, such as oc.Dynamic(), or a fit.")
 
-    def draw(visits: int, **settings: Any) -> Picture:
-        return behaviour(model, values(settings), seasons, visits)
+    sds = dict.fromkeys(model.effects, 1.0)
+    if isinstance(model_or_fit, Fit):
+        sds = model_or_fit.design.effects.sizes(model_or_fit.theta)
+    spreads = {e.name: slider(e.name, round(sd, 2), 0, max(3.0, np.ceil(sd))) for e, sd in sds.items()}
 
-    panel = Panel(draw, **controls, visits=slider("Visits a season", 3, 1, 8, 1))
+    def draw(visits: int, **settings: Any) -> Picture:
+        settings, spread = split_values(settings)
+        return behaviour(model, {**values(settings), **spread}, seasons, visits)
+
+    panel = Panel(draw, **controls, **spreads, visits=slider("Visits a season", 3, 1, 8, 1))
     if seasons > 1:  # the diagram never changes, so it is drawn once
         diagram = widgets.Image(value=state_diagram(model)._repr_png_(), layout={"max_width": "810px"})
         panel.box.children = (diagram, *panel.box.children)
+    if sds:
+        note = "The curves are for a typical site and season. The simulated study draws its own effects."
+        panel.box.children = (*panel.box.children, widgets.Label(note))
     if model.neighbours:
         note = "Each site is shown alone. The pressure from its neighbours is held still, and does not follow them."
         panel.box.children = (*panel.box.children, widgets.Label(note))

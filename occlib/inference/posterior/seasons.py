@@ -1,0 +1,34 @@
+"""Coordinates in which season effects can be sampled along with their sds.
+
+An effect is as wide as its sd where the data say little, and as wide as its error where they say much. Either alone
+makes a funnel that a sampler cannot enter. So the sampler's u is the effect over whichever width applies.
+"""
+
+import numpy as np
+
+from occlib.arrays import Array
+from occlib.fitting.maximum import Maximum
+
+
+class Seasons:
+    def __init__(self, fit: Maximum) -> None:
+        self.own, self.sds = fit.design.effects.own, fit.design.effects.sd_of_own
+        self.information = np.diag(fit.quadratic.information) if fit.quadratic else np.empty(0)
+
+    def _variance(self, points: Array) -> Array:
+        """Of u, before the data."""
+        return np.asarray(1 + points[..., self.sds] ** 2 * self.information)
+
+    def thetas(self, points: Array) -> Array:
+        thetas = points.copy()
+        thetas[..., self.own] *= points[..., self.sds] / np.sqrt(self._variance(points))
+        return thetas
+
+    def with_prior(self, points: Array, heights: Array, slopes: Array) -> tuple[Array, Array]:
+        """From a log density and its gradient at `thetas(points)` to those at `points`, with the effects' prior."""
+        u, sd, variance = points[:, self.own], points[:, self.sds], self._variance(points)
+        by_effect, slopes = slopes[:, self.own], slopes.copy()
+        slopes[:, self.own] = by_effect * sd / np.sqrt(variance) - u / variance
+        by_sd = by_effect * u / variance**1.5 + sd * self.information * (u**2 / variance - 1) / variance
+        np.add.at(slopes.T, self.sds, by_sd.T)
+        return heights - (u**2 / variance + np.log(variance)).sum(axis=1) / 2, slopes

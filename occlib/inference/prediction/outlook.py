@@ -1,0 +1,103 @@
+"""The share of the surveyed sites that will be occupied.
+
+Each run is one possible future: it draws the coefficients, each site's effect and present state given its records,
+the seasons to come, and then each site's fate.
+"""
+
+import numpy as np
+import pandas as pd
+
+from occlib.arrays import Array, Seed, take_sites
+from occlib.engine import effects
+from occlib.engine.simulation import choose, walk
+from occlib.fitting.design import Design
+from occlib.fitting.estimates import Estimates
+from occlib.fitting.likelihood import Likelihood
+from occlib.fitting.search import one_thread
+from occlib.inference.prediction.dynamics import Dynamics
+from occlib.inference.prediction.forecast import followed_to_the_end
+from occlib.inference.prediction.projection import with_seasons_apart
+from occlib.repeat import progress
+from occlib.surveys import check_size
+
+
+def outlook(
+    estimates: Estimates, seasons: pd.Index, inside: Array, thetas: Array, seed: Seed
+) -> pd.DataFrame:
+    design, counts = estimates.design, estimates.surveys.counts
+    crowd = np.ceil(counts).astype(int)  # sites that share a row have fates of their own
+    check_size(int(crowd.sum()), len(seasons), 1)
+    sites = np.repeat(np.arange(len(counts)), crowd)
+    weights = (counts * followed_to_the_end(design))[sites] / crowd[sites]
+    likelihood, dynamics = Likelihood(design, estimates.records), Dynamics(estimates)
+    swinging = {family: _swings(design, family) for family in _swinging_families(design)}
+    rng, shares = np.random.default_rng(seed).spawn(1)[0], []
+    with one_thread():
+        for theta in progress(thetas, "Outlook"):
+            now = likelihood.at_the_end(theta)[..., sites]
+            state, node = np.divmod(choose(now.reshape(-1, len(sites)), sites.shape, rng), now.shape[1])
+            shifts = _coming_effects(design, theta, node, len(seasons), rng)
+            for family, columns in swinging.items():
+                logits = design.logits(family, theta, take_sites(columns, sites))
+                shifts[family] = shifts.get(family, 0) + _like_the_past(logits, len(seasons), rng)
+            step = dynamics.step_after(theta, sites, shifts)
+            _, *future = walk(np.eye(len(now))[:, state], step, range(len(seasons)), rng)
+            shares.append([np.average(states[inside].sum(axis=0), weights=weights) for states in future])
+    estimate = np.mean(shares, axis=0)
+    lower, upper = np.quantile(shares, [0.025, 0.975], axis=0, method="inverted_cdf")
+    limits = {"lower": np.minimum(lower, estimate), "upper": np.maximum(upper, estimate)}
+    return pd.DataFrame({"estimate": estimate, "se": np.std(shares, axis=0, ddof=1), **limits}, seasons)
+
+
+def _coming_effects(
+    design: Design, theta: Array, node: Array, ahead: int, rng: np.random.Generator
+) -> dict[str, Array]:
+    """New effects for the seasons, and each site's own."""
+    by_season = {effect: sd for effect, sd in design.effects.sizes(theta).items() if effect.by == "season"}
+    shifts = effects.drawn(by_season, 1, ahead, rng)
+    for placed, values in zip(design.effects.by_site, design.effects.nodes.T, strict=True):
+        own = theta[placed.sd] * values[node][None, None]
+        shifts |= {family: shifts.get(family, 0) + own for family in placed.effect.families}
+    return shifts
+
+
+def _swinging_families(design: Design) -> list[str]:
+    """Those with a rate for each season, or with a covariate that goes up and down for all sites at once, like rain."""
+
+    def swings(values: Array | None) -> bool:
+        if values is None or values.ndim == 1:
+            return False
+        by_season = pd.DataFrame(
+            values.reshape(*values.shape[:2], -1).swapaxes(0, 1).reshape(design.seasons, -1)
+        )
+        yearly = by_season.bfill(axis=1)[0].dropna()
+        steady = yearly.is_monotonic_increasing or yearly.is_monotonic_decreasing
+        return bool(by_season.nunique(axis=1).max() == 1 and (values.dtype == object or not steady))
+
+    return [
+        family
+        for family in design.stages["transition"]
+        if design.typical[family].shape[2] > 1
+        and (
+            family in with_seasons_apart(design)
+            or any(
+                swings(design.surveys.covariates.get(name))
+                for name in design.predictors[family].names.values()
+            )
+        )
+    ]
+
+
+def _swings(design: Design, family: str) -> Array:
+    """A family's columns less their values in the last interval. A trend and the neighbours go their own way."""
+    columns = design.typical[family] - design.typical[family][:, :, -1:]
+    apart = {"trend", *(design.coupling.terms if design.coupling else ())}
+    columns[[name in apart for name in design.predictors[family].scopes]] = 0
+    return np.asarray(columns)
+
+
+def _like_the_past(logits: Array, ahead: int, rng: np.random.Generator) -> Array:
+    """New seasons from Student's t, with the mean and spread of the old ones. Seasons are the last axis but one."""
+    past, mean = logits.shape[-2], logits.mean(axis=-2, keepdims=True)
+    weights = rng.standard_normal((ahead, past)) * np.sqrt((1 + 1 / past) / rng.chisquare(past - 1))
+    return np.asarray(mean + weights @ (logits - mean))

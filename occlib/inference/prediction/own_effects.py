@@ -1,0 +1,39 @@
+"""Each site's and season's own effect, given the data."""
+
+from operator import itemgetter
+
+import numpy as np
+import pandas as pd
+
+from occlib.arrays import Array
+from occlib.errors import ModelError
+from occlib.fitting.estimates import Estimates
+from occlib.fitting.likelihood import Likelihood
+from occlib.fitting.uncertainty import interval_table
+
+
+def table(estimates: Estimates) -> pd.DataFrame:
+    effects, surveys = estimates.design.effects, estimates.surveys
+    if not effects:
+        raise ModelError("This model has no random effects. Add (1|site) or (1|season) to a formula.")
+    # A fine grid will do for a likelihood before it will for one site's spread.
+    for number in range(len(effects.by_site)):
+        effects = effects.refined(number)
+    likelihood = Likelihood(estimates.design, estimates.records).with_effects(effects)
+
+    def moments(theta: Array, power: int) -> Array:
+        values = (effects.nodes * theta[[placed.sd for placed in effects.by_site]]).T
+        return np.asarray(values**power @ likelihood.at_the_end(theta).sum(axis=0))
+
+    parts = {}
+    if effects.by_site:
+        means = estimates.describe(lambda theta: moments(theta, 1), None, probability=False)
+        variance = (moments(estimates.theta, 2) - moments(estimates.theta, 1) ** 2).clip(min=0).ravel()
+        whole = interval_table(means["estimate"], np.sqrt(means["se"].fillna(0) ** 2 + variance), None, False)
+        for placed, rows in zip(effects.by_site, np.split(whole.index, len(effects.by_site)), strict=True):
+            parts[placed.effect] = whole.loc[rows].set_axis(surveys.sites)
+    for placed in effects.by_season:
+        seasons = surveys.seasons[: len(placed.own)]
+        parts[placed.effect] = estimates.describe(itemgetter(placed.own), seasons, probability=False)
+    named = {("=".join(effect.families), effect.by): part for effect, part in parts.items()}
+    return pd.concat(named, names=["family", "by", "level"])
