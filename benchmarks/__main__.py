@@ -18,6 +18,7 @@ NAMES = [
     "selecting",
     "neighbours",
     "outcomes",
+    "effects",
     "previous",
 ]
 

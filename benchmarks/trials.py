@@ -1,8 +1,9 @@
 """Simulated studies for judging the statistical methods: true models, wrong ones, and crews' rules."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit
 
 import occlib as oc
@@ -10,6 +11,26 @@ from occlib.arrays import Array
 
 USUAL = {"psi": 0.5, "gamma": 0.2, "epsilon": 0.2, "p": 0.5}
 Rule = Callable[[Array], Array]  # whether each visit detected anything -> whether it is made
+STEADY = {"psi": 0.5, "gamma": 0.2, "epsilon": 0.2}
+RISING_EFFORT = [2, 2, 3, 4, 5, 5]  # visits, by season
+DETECTION = {
+    "normal among sites": lambda rng, sites: expit(rng.normal(-0.4, 1.2, sites)),
+    "of two kinds": lambda rng, sites: rng.choice([0.2, 0.7], sites),
+    "the same everywhere": lambda rng, sites: np.full(sites, 0.45),
+}
+
+
+def observed(
+    states: Array, p: Array | float, visits: Sequence[int], rng: np.random.Generator, f: float = 0
+) -> oc.Surveys:
+    """Surveys of known states, given as (site, season, 1). `p` is one number, or one a site."""
+    chance = np.where(states == 1, np.reshape(p, (-1, 1, 1)), f)
+    y = rng.random((*states.shape[:2], max(visits))) < chance
+    return oc.Surveys(np.where(np.arange(max(visits)) < np.array(visits)[:, None], y, np.nan))
+
+
+def holds(interval: pd.Series | pd.DataFrame, truth: Array | float) -> pd.Series | bool:
+    return (interval["lower"] - 1e-9 <= truth) & (truth <= interval["upper"] + 1e-9)
 
 
 def _earlier(found: Array) -> Array:

@@ -100,7 +100,7 @@ def _with_best_sds(summit: Summit) -> Summit:
         here = summit.quadratic
         assert here
         best = here.best_sds()
-        promise = here.height(best) - here.height(here.sds)
+        promise = here.height(best) - here.height(here.sds) + here.slack
         if number and promise < SETTLED and not here.sds[best == 0].any():
             return summit
         # An sd that the data hardly settle can see-saw, so its steps halve each time that it turns back.

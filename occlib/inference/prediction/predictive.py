@@ -8,7 +8,8 @@ import pandas as pd
 from occlib.arrays import Array, Seed
 from occlib.errors import ModelError, require_count
 from occlib.fitting.estimates import Estimates, as_table
-from occlib.inference.prediction import dynamics, forecast, outlook, own_effects, projection, trend
+from occlib.inference.prediction import dynamics, forecast, outlook, own_effects, projection
+from occlib.inference.prediction.trend import Pasts
 from occlib.surveys import Surveys
 
 
@@ -94,7 +95,18 @@ class Predictive(Estimates):
         >>> fit.trend()["estimate"].round(2).tolist()
         [0.58, 0.56, 0.5, 0.46]
         """
-        return trend.Pasts.of(self, of, *self._scenarios(require_count("runs", runs, 2), seed), seed).trend()
+        return self._pasts(of, seed, runs).trend()
+
+    def overall(self, of: str | None = None, seed: Seed = 0, runs: int = 1000) -> pd.DataFrame:
+        """The `trend` in two numbers: its `mean` over the seasons, and its `change` from the first to the last.
+
+        Returns those two rows, with `estimate`, `lower` and `upper`.
+
+        >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
+        >>> fit.overall()["estimate"].round(1).to_dict()
+        {'mean': 0.5, 'change': -0.1}
+        """
+        return self._pasts(of, seed, runs).overall()
 
     def turnover(self, of: str | None = None, seed: Seed = 0, runs: int = 1000) -> pd.DataFrame:
         """What happened at the surveyed sites from each season to the next, with 95% intervals.
@@ -108,6 +120,7 @@ class Predictive(Estimates):
         """
         if self.surveys.n_seasons == 1:
             raise ModelError("One season says nothing of change, so it has no turnover. Use trend().")
-        return trend.Pasts.of(
-            self, of, *self._scenarios(require_count("runs", runs, 2), seed), seed
-        ).turnover()
+        return self._pasts(of, seed, runs).turnover()
+
+    def _pasts(self, of: str | None, seed: Seed, runs: int) -> Pasts:
+        return Pasts.of(self, of, *self._scenarios(require_count("runs", runs, 2), seed), seed)

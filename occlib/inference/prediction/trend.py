@@ -68,6 +68,14 @@ class Pasts:
         columns = {"estimate": estimate, "se": drawn.std(axis=1, ddof=1), "lower": lower, "upper": upper}
         return pd.DataFrame(columns | _named("change", centre - centre[0], drawn - drawn[0]), self.seasons)
 
+    def overall(self) -> pd.DataFrame:
+        known = ~np.isnan(self.centre.held[:, 0])
+        centre, drawn = (shares.held[known] for shares in (self.centre, self.drawn))
+        both = (np.array([held.mean(axis=0), held[-1] - held[0]]) for held in (centre, drawn))
+        return pd.DataFrame(
+            np.transpose(_interval(*both)), ["mean", "change"], ["estimate", "lower", "upper"]
+        )
+
     def turnover(self) -> pd.DataFrame:
         with np.errstate(divide="ignore", invalid="ignore"):
             growth = [shares.held[1:] / shares.held[:-1] for shares in (self.centre, self.drawn)]
