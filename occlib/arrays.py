@@ -10,6 +10,10 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Seed = int | np.random.SeedSequence | np.random.Generator | None
 
+# glibc hands freed memory back to the system until it has seen a large block freed. Taking it again for each
+# temporary array can be most of a fit's time. This block is never touched, so it costs nothing.
+np.empty(30_000_000, np.uint8)
+
 
 def sum_to(values: Array, shape: tuple[int, ...]) -> Array:
     """Undo broadcasting: add over every axis on which `shape` has length one."""

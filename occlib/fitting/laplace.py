@@ -58,9 +58,8 @@ class Quadratic:
         self.tilt[self.rest] = tilt[self.rest] - self._tilt_of_own @ spread @ bend[:, self.rest]
         pull = (slope - tilt)[self.rest] @ self._held.sound
         self._newton = self._held.sound @ pull
-        self.slack = (
-            pull @ pull / 2
-        )  # what is left to gain at these sds, since the last climb had an older tilt
+        # What a climb at these same sds would gain, since the last one had an older tilt.
+        self.slack = (((slope - self.tilt)[self.rest] @ self._held.sound) ** 2).sum() / 2
         self._score = (slope - tilt)[self.own] - shared @ pull + self._left @ theta[self.own]
 
     def _scaled(self, matrix: Array, sds: Array) -> Array:
