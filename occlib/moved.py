@@ -40,7 +40,7 @@ MOVED: dict[str, list[str]] = {
     "inference.sampler": ["inference.posterior.sampler"],
     "inference.scores": ["inference.checks.score_tests"],
     "inference.selection": ["selection.comparison"],
-    "inference.stepwise": ["selection.stepwise"],
+    "inference.stepwise": ["selection.stepwise", "selection.search"],
     "inference.stopping": ["inference.checks.stopping_rules"],
     "inference.terms": ["selection.terms"],
     "inference.trend": ["inference.prediction.trend"],

@@ -9,7 +9,7 @@ from IPython.core.formatters import DisplayFormatter
 
 import occlib as oc
 from occlib.plots.explorer import behaviour
-from occlib.workbook.report import methods, sections, summary
+from occlib.workbook.report import findings, methods, sections, summary
 from occlib.workbook.report.analysis import Analysis
 from occlib.workbook.report.reading import short_histories, sites_with_a_blank
 from tests.support import DYNAMIC, Swap, study
@@ -78,7 +78,7 @@ def test_new_sites_are_mapped_and_an_unusable_grid_costs_only_the_map(tmp_path):
 def test_an_effect_in_words(estimates, reach, words):
     rows = pd.DataFrame({"parameter": "epsilon", "value": [1, 2, 3], "estimate": estimates})
     rows = rows.assign(lower=rows["estimate"] - reach, upper=rows["estimate"] + reach)
-    assert words in summary.about_effect("epsilon", "area", rows)
+    assert words in findings.about_effect("epsilon", "area", rows)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import occlib as oc
-from occlib.inference.prediction.forecast import expected_share
 from occlib.plots.maps import occupancy_maps
 from tests.support import exercise_17, field_data, study
 
@@ -76,7 +75,6 @@ def test_a_surveyed_site_starts_from_its_records(fits):
     )
     seen = np.pad(fit.surveys.seen()[..., 0] == 1, ((0, 0), (0, 1))).ravel()
     assert (forecast[seen] == [1, 0, 1, 1]).all(axis=None) and (forecast["se"][~seen] > 0).all()
-    assert expected_share(fit, 1)["estimate"].item() == pytest.approx(chance[5].mean())
 
 
 def test_a_posterior_forecasts_as_a_fit_does(fits):

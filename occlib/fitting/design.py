@@ -44,7 +44,7 @@ class Design:
             stage: list(dict.fromkeys(model.family_of[name] for name in model.tables[stage].parameters))
             for stage in model.stages(surveys.n_seasons)
         }
-        needed = _needed_cells(records)
+        needed = needed_cells(records)
         self.seasons = surveys.n_seasons
         self.recorded = needed["initial"][0, 0]
         if not self.recorded.any():
@@ -144,7 +144,7 @@ class Design:
         families = [self.model.family_of[name] for name in pair]
         stage = next(stage for stage, own in self.stages.items() if families[0] in own)
         shape = np.broadcast_shapes(*(self.matrices[family].shape[1:] for family in families))
-        cells = sum_to(_needed_cells(records)[stage], shape) > 0
+        cells = sum_to(needed_cells(records)[stage], shape) > 0
         rows, offset, away = np.zeros((cells.sum(), self.size)), 0.0, np.zeros(self.size)
         for name, family, sign in zip(pair, families, (1, -1), strict=True):
             columns = np.broadcast_to(self.matrices[family], (len(self.matrices[family]), *cells.shape))
@@ -162,8 +162,9 @@ class Design:
     def start_from(self, other: "Design", theta: Array) -> Array:
         """A start that has the coefficients which this design shares with another."""
         known = dict(zip(other.names, other.whiten @ theta, strict=False))
-        weights = np.zeros(self.size)
-        weights[: self.k] = np.clip([known.get(name, 0) for name in self.names], -START_LIMIT, START_LIMIT)
+        weights, opening = np.zeros(self.size), self.model.opening
+        weights[: self.k] = [known.get(name, opening.get(name, 0)) for name in self.names]
+        weights = weights.clip(-START_LIMIT, START_LIMIT)
         for placed in self.effects.all:
             weights[placed.sd] = weights[placed.sd] or OPENING[placed.effect.by]
         return self.inside(np.linalg.solve(self.whiten, weights))
@@ -356,7 +357,7 @@ def _stack(blocks: list[Array]) -> Array:
     return stacked
 
 
-def _needed_cells(records: Records) -> dict[str, Array]:
+def needed_cells(records: Records) -> dict[str, Array]:
     """For each table, the (visit, season, site) cells on which the likelihood depends."""
     counted = records.weights > 0
     recorded = records.recorded & counted

@@ -39,7 +39,8 @@ class Formula:
         # Quoted names are swapped for plain ones, so that no part of a column name is ever evaluated.
         self._quoted: dict[str, str] = {}
         self._summaries = Summaries()
-        aliased = self._aliased = _QUOTED.sub(self._alias, effects.take_out(text)[0])
+        fixed, self._groupings = effects.take_out(text)
+        aliased = self._aliased = _QUOTED.sub(self._alias, fixed)
         try:
             terms = Parsed(aliased if aliased.lstrip().startswith("~") else "~" + aliased)
             if not isinstance(terms, SimpleFormula):
@@ -53,6 +54,7 @@ class Formula:
             ) from None
         if "1" not in terms:
             raise ModelError(f"In {self.place}, remove the '0' or '-1': every parameter has an intercept.")
+        self._terms: list[Term] = list(terms)
         self.scopes: dict[Term, str] = {}
         for term in terms:
             kept = [factor for factor in term.factors if factor.expr not in SCOPES[1:]]
@@ -101,6 +103,21 @@ class Formula:
         settled.scopes = {Term(map(settle, term.factors)): scope for term, scope in self.scopes.items()}
         settled._summaries = summaries
         return settled
+
+    def without(self, variable: str) -> str:
+        """The text of this formula, less every term that holds the variable."""
+
+        def holds(factor: Factor) -> bool:
+            return variable == factor.expr or variable in _variables(factor.expr)
+
+        kept = [
+            ":".join(f.expr for f in term.factors)
+            for term in self._terms
+            if not any(map(holds, term.factors))
+        ]
+        names = list(self._quoted)
+        text = " + ".join([*kept, *(f"(1|{by})" for by in self._groupings)])
+        return "~" + re.sub(r"quoted_(\d+)_", lambda match: f"`{names[int(match[1])]}`", text)
 
     def spelt(self, text: str) -> str:
         """Put the user's own names back."""

@@ -14,6 +14,8 @@ from occlib.labels import fold
 from occlib.surveys import Surveys
 from occlib.surveys.container import levels_of
 
+OCCASIONS = ("season", "visit", "season_visit")  # the built-in factors
+
 
 class Predictors:
     """`matrix` is (column, visit, season, site). It is NaN where the data need no value and give none."""
@@ -25,6 +27,11 @@ class Predictors:
             "visit": np.array(surveys.visits, object)[None, None, :],
             "trend": np.arange(surveys.n_seasons, dtype=float)[None, :],
         }
+        if (
+            "season_visit" in formula.variables
+        ):  # unlike season * visit, it has no level that was never surveyed
+            labels = [[f"{season}, {visit}" for visit in surveys.visits] for season in surveys.seasons]
+            built_in["season_visit"] = np.array([labels], object)
         sources = built_in | surveys.variables
         self.names = formula.resolve(sources, "the surveys")
         arrays = {}

@@ -78,7 +78,7 @@ class Fit(Maximum, Predictive):
         ['detection', 'memory', 'season', 'visit', 'covariates', 'space']
         """
         with one_thread():
-            return assumptions.run(self, coordinates)
+            return assumptions.table(assumptions.run(self, coordinates))
 
     def residuals(self, by: str = "season") -> pd.DataFrame:
         """Detections against those expected from each site's earlier records, by season, visit or a covariate.

@@ -15,6 +15,7 @@ from occlib.publishing import report
 from occlib.selection.terms import usable
 from occlib.surveys import Surveys
 from occlib.workbook.data import data_file
+from occlib.workbook.report.advice import SWITCHES
 from occlib.workbook.report.analysis import STEPS
 from occlib.workbook.report.reading import show_reading
 
@@ -22,6 +23,7 @@ BUILT_IN = {
     "season": "a rate for each season",
     "trend": "a steady change over the seasons",
     "visit": "detection by visit",
+    "season_visit": "detection by visit, anew each season",
 }
 _WIDE = {"style": {"description_width": "initial"}, "indent": False, "layout": {"width": "auto"}}
 _STYLE = """<style>
@@ -58,6 +60,7 @@ class App:
             widgets.HTML(),
         )
         self.question, self.ticks = widgets.VBox(), widgets.VBox()
+        self.switches = {one: widgets.Checkbox(description=one.label, **_WIDE) for one in SWITCHES.values()}
         self.start = widgets.Button(description="Run", button_style="primary", disabled=True)
         self.bar, self.step = widgets.IntProgress(max=len(STEPS) + 1), widgets.Label()
 
@@ -74,7 +77,7 @@ class App:
             widgets.HBox([self.upload, self.example]),
             *(self.seasons, self.pair, self.counted, self.message, self.question),
             *(_heading("2. Check how it was read"), self.reading),
-            *(_heading("3. Tick what might matter"), self.ticks),
+            *(_heading("3. Tick what might matter"), self.ticks, *self.switches.values()),
             *(
                 _heading("4. Run, and read the report"),
                 widgets.HBox([self.start, self.bar, self.step]),
@@ -140,7 +143,7 @@ class App:
         self.reading.value = "".join(output.data["text/html"] for output in shown.outputs)
         advised, reasons = usable(surveys)
         self._names = [name for name in surveys.covariates if "`" not in name] + [
-            n for n in BUILT_IN if n not in surveys.covariates
+            n for n in BUILT_IN if n not in surveys.covariates and (n in advised or n in reasons)
         ]
         labels = [
             (name if name in surveys.covariates else BUILT_IN[name])
@@ -155,10 +158,11 @@ class App:
 
     def run(self) -> None:
         terms = [name for name, tick in zip(self._names, self.ticks.children, strict=True) if tick.value]
+        switched = {one.parameter: one.value for one, box in self.switches.items() if box.value}
         self.start.disabled, self.result.value, self.bar.value = True, "", 0
         try:
             page, archive = report.in_this_kernel(
-                {"data": str(self.path), "terms": terms, **self.options}, self._reached
+                {"data": str(self.path), "terms": terms, **switched, **self.options}, self._reached
             )
         except Exception as error:
             self.result.value, self.step.value = _complaint(error), "Stopped"
@@ -173,7 +177,7 @@ class App:
         self.start.disabled = False
 
     def _reached(self, step: str) -> None:
-        self.bar.value, self.step.value = STEPS.index(step) + 1, f"{step}…"
+        self.bar.value, self.step.value = list(STEPS).index(step) + 1, f"{step}…"
 
 
 def _complaint(error: Exception) -> str:

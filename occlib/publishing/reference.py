@@ -7,7 +7,7 @@ from typing import Any
 
 import occlib
 from occlib.inference.posterior.draws import Posterior
-from occlib.selection.stepwise import Selection
+from occlib.selection.search import Selection
 
 # Methods by which the library's parts talk to each other. They are not for users, and may change.
 INTERNAL = {

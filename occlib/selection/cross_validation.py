@@ -104,7 +104,9 @@ def _last_season(fit: Fit) -> tuple[Array, list[Records]]:
 
 def _able_to_forecast(fits: Mapping[str, Fit]) -> dict[str, Fit]:
     def by_season(fit: Fit) -> bool:
-        return any("season" in predictors.names.values() for predictors in fit.design.predictors.values())
+        return any(
+            {"season", "season_visit"} & {*own.names.values()} for own in fit.design.predictors.values()
+        )
 
     able = {name: fit for name, fit in fits.items() if not by_season(fit)}
     reason = "A model with a rate for each season has none for a season that it has not seen"

@@ -16,6 +16,7 @@ from occlib.fitting.coupling import Coupling
 from occlib.fitting.design import Design
 from occlib.fitting.formulas import as_term
 from occlib.fitting.gaps import resolve_gaps
+from occlib.fitting.predictors import OCCASIONS
 from occlib.models.model import Model
 from occlib.surveys import Surveys
 from occlib.surveys.container import visits_made
@@ -24,6 +25,7 @@ from occlib.surveys.coordinates import coordinate_names
 Asked = Iterable[str] | Mapping[str, Iterable[str]] | None
 MAX_LEVELS = 12  # past this, a label is more likely a name than a kind
 MAX_SEASONS = 20  # for a rate of its own in each
+MAX_OCCASIONS = 60  # likewise, for each visit of each season
 MIN_VALUES_FOR_A_SQUARE = 4  # with three, a square is just a rate for each
 MAX_CORRELATION = 0.7  # the usual limit, after Dormann et al. (2013)
 MAX_GAPS = 0.1  # the share of sites at which a covariate may have gaps and still be tried unasked
@@ -37,6 +39,11 @@ class Term(NamedTuple):
     text: str
     square: str = ""
 
+    @property
+    def forms(self) -> list[tuple[str, ...]]:
+        """Straight or curved. A hump has no slope, so a line and its square enter together."""
+        return [(self.text,), *[(self.text, self.square)] * bool(self.square)]
+
 
 @dataclass
 class Menu:
@@ -45,6 +52,7 @@ class Menu:
     clashes: set[frozenset[str]] = field(default_factory=set)  # pairs of names
     notes: list[str] = field(default_factory=list)
     gap_models: list[Model] = field(default_factory=list)  # for which gaps were settled
+    unasked: bool = True  # whether these are the default terms
 
 
 def menu(model: Model, surveys: Surveys, asked: Asked, gaps: str) -> Menu:
@@ -52,6 +60,7 @@ def menu(model: Model, surveys: Surveys, asked: Asked, gaps: str) -> Menu:
     pressures = []
     if coupling := Coupling.of(model, found.surveys):
         found.surveys, pressures = coupling.added_to(found.surveys), coupling.terms
+    found.unasked = asked is None
     given = found.surveys  # gaps are judged before any term's are filled
     design = Design(model, given, Records.of(model, given))
     stage_of = {f: stage for stage, own in design.stages.items() for f in own if f not in design.ignored}
@@ -99,6 +108,8 @@ def usable(surveys: Surveys, located: tuple[str, ...] = ()) -> tuple[list[str], 
             reasons[name] = reasons[name] or "it may be another species, as one of many columns of 0 and 1"
     reasons["season"] = f"there are over {MAX_SEASONS}" * (surveys.n_seasons > MAX_SEASONS)
     reasons["visit"] = f"there are over {MAX_LEVELS}" * (surveys.n_visits > MAX_LEVELS)
+    if surveys.n_seasons * surveys.n_visits <= MAX_OCCASIONS:
+        reasons["season_visit"] = ""
     reasons.setdefault("trend", "")
     return [name for name in reasons if not reasons[name]], {
         name: why for name, why in reasons.items() if why
@@ -128,10 +139,17 @@ def _flaw(name: str, values: Array) -> str:
     return "it looks like an identifier" if counts_sites or (whole and _IDENTIFIER.search(name)) else ""
 
 
+def is_for_intervals(values: Array) -> bool:
+    """Whether there is a value for each interval between seasons, and so none for the last season."""
+    return values.ndim == 2 and values.shape[1] > 1 and bool(pd.isna(values[:, -1]).all())
+
+
 def _reaches(name: str, stage: str, surveys: Surveys) -> bool:
     """Whether something at this level can tell one part of a family's data from another."""
     if name in surveys.variables:
         values = surveys.variables[name]
+        if is_for_intervals(values):
+            return stage == "transition"
         if stage == "detection":
             return True
         at_first = values[:, 0] if values.ndim == 2 and stage == "initial" else values
@@ -141,13 +159,14 @@ def _reaches(name: str, stage: str, surveys: Surveys) -> bool:
         "season": steps > 1,
         "trend": steps > 2,
         "visit": stage == "detection" and surveys.n_visits > 1,
+        "season_visit": stage == "detection" and surveys.n_visits > 1 and steps > 1,
     }
     return built_in.get(name, True)
 
 
 def _term(name: str, model: Model, surveys: Surveys, straight: bool) -> Term:
     values = surveys.variables.get(name)
-    if values is None and name not in ("season", "trend", "visit"):
+    if values is None and name not in (*OCCASIONS, "trend"):
         return Term(name, name)
     if "`" in name:
         raise ModelError(f"A formula cannot hold the name {name!r}. Rename it without back quotes.")
@@ -212,4 +231,5 @@ def _find_clashes(found: Menu) -> None:
     for name, values in numbers.items():
         # A rate for each season already holds anything that changes only with the season.
         if (np.fmax.reduce(values, axis=(0, 2)) > np.fmin.reduce(values, axis=(0, 2))).sum() == 0:
-            found.clashes.add(frozenset((name, "season")))
+            found.clashes |= {frozenset((name, "season")), frozenset((name, "season_visit"))}
+    found.clashes |= {frozenset((name, "season_visit")) for name in ("season", "visit")}

@@ -1,7 +1,7 @@
 """Test a model's assumptions one at a time, and say what to do about each that fails."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,13 @@ from occlib.errors import listing
 from occlib.fitting.formulas import as_term
 from occlib.fitting.maximum import Maximum
 from occlib.inference.checks import one_step, score_terms
+from occlib.inference.checks.robust import best_of
 from occlib.inference.checks.score_tests import Lever, Scores, Term, Test
 from occlib.surveys.coordinates import coordinate_names, positions
 
 ALPHA = 0.05
-Row = tuple[float, int, float, str]
+# One departure can pass for another, so a check allows for those most like it.
+ALLOWS_FOR = {"detection": ["visit"], "memory": ["detection", "season"], "space": ["season"]}
 
 PASSED = {
     "detection": "No sign that the species is easier to detect at some sites than the model allows.",
@@ -34,142 +36,197 @@ NEEDS = {
 }
 
 
-def run(fit: Maximum, coordinates: Any = None) -> pd.DataFrame:
+class Advice(NamedTuple):
+    sign: str  # what the check saw
+    python: str = ""  # what to try
+    addition: tuple[str, str] | None = None  # a family, and what its formula may need
+
+
+class Check(NamedTuple):
+    statistic: float
+    df: int
+    p_value: float
+    advice: Advice
+
+
+def table(checks: dict[str, Check]) -> pd.DataFrame:
+    rows = [(*check[:3], f"{check.advice.sign} {check.advice.python}".strip()) for check in checks.values()]
+    return pd.DataFrame(rows, pd.Index(list(checks), name="check"), ["statistic", "df", "p_value", "advice"])
+
+
+def run(
+    fit: Maximum,
+    coordinates: Any = None,
+    covariates: Collection[str] | None = None,
+    only: Collection[str] = PASSED,
+) -> dict[str, Check]:
+    """By default every check, and every covariate."""
     design, surveys = fit.design, fit.surveys
     located = coordinate_names(surveys, fit.model.coordinates if coordinates is None else coordinates)
+    only = [name for name in PASSED if name in only and (located or name != "space")]
     events, levers = one_step.events(design, fit.theta, fit.records), score_terms.levers(design)
     terms = {
         "detection": score_terms.detection(levers, events),
         "memory": score_terms.memory(levers, events),
         "season": score_terms.season(levers, surveys.seasons),
         "visit": score_terms.visit(levers, surveys.n_visits),
-        "space": score_terms.space(levers, events, positions(surveys, located), bool(design.coupling))
-        if located
+        "season_visit": score_terms.season_visit(levers, np.asarray(fit.records.made.any(axis=2)))
+        if "visit" in only
         else [],
     }
+    if located and "space" in only:
+        terms["space"] = score_terms.space(levers, events, positions(surveys, located), bool(design.coupling))
+    wanted = {*only, *(other for name in only for other in ALLOWS_FOR.get(name, []))}
+    terms = {name: own if name in wanted or name == "season_visit" else [] for name, own in terms.items()}
     by_covariate = {
         name: score_terms.covariate(levers, surveys, name, design.recorded)
-        for name in surveys.covariates
-        if name not in (located or ())
+        for name in (surveys.covariates if covariates is None else covariates)
+        if name not in (located or ()) and "covariates" in only
     }
     everything = [term for own in (*terms.values(), *by_covariate.values()) for term in own]
-    scores = Scores(design, fit.theta, events.outcome, fit.records.weights, everything)
-    advisor = Advisor(fit, scores)
-
-    def row(name: str, advice: Callable[[Term, bool], str], *allowing_for: str) -> Row:
-        own, given = terms[name], [term for other in allowing_for for term in terms[other]]
-        test = scores.test(own, given)
-        return _row(name, test, test.p_value, lambda: advice(*scores.strongest(own, given)))
-
-    # One departure can pass for another, so a check allows for those most like it.
-    rows = {
-        "detection": row("detection", advisor.detection, "visit"),
-        "memory": row("memory", advisor.memory, "detection", "season"),
-        "season": row("season", advisor.season),
-        "visit": row("visit", advisor.visit),
-        "covariates": advisor.covariates(by_covariate),
-    }
-    if located:
-        rows["space"] = row("space", advisor.space, "season")
-    columns = ["statistic", "df", "p_value", "advice"]
-    return pd.DataFrame(rows.values(), pd.Index(list(rows), name="check"), columns)
+    advisor = Advisor(fit, Scores(design, fit.theta, events.outcome, fit.records.weights, everything), terms)
+    special = {"visit": advisor.by_visit, "covariates": lambda: advisor.by_covariate(by_covariate)}
+    return {name: special[name]() if name in special else advisor.check(name) for name in only}
 
 
-def _row(name: str, test: Test, p_value: float, advice: Callable[[], str]) -> Row:
+def _check(name: str, test: Test, p_value: float, advice: Callable[[], Advice]) -> Check:
     if not test.df:
-        return np.nan, 0, np.nan, f"Cannot be checked with these data and this model: it needs {NEEDS[name]}."
-    return test.statistic, test.df, p_value, advice() if p_value < ALPHA else PASSED[name]
+        sign = f"Cannot be checked with these data and this model: it needs {NEEDS[name]}."
+        return Check(np.nan, 0, np.nan, Advice(sign))
+    return Check(test.statistic, test.df, p_value, advice() if p_value < ALPHA else Advice(PASSED[name]))
+
+
+def _adjusted(tests: dict[str, Test]) -> dict[str, float]:
+    """The p-values of those that could be made, least first, allowing for their number."""
+    made = sorted(
+        (name for name in tests if tests[name].df), key=lambda n: (tests[n].p_value, -tests[n].statistic)
+    )
+    return {name: best_of(tests[name].p_value, len(made)) for name in made}
 
 
 class Advisor:
-    """A sentence or two for each failed check, from its strongest term and whether that one is positive."""
+    """Makes each check. The advice on a failure comes from its strongest term, and whether that one is positive."""
 
-    def __init__(self, fit: Maximum, scores: Scores) -> None:
-        self.model, self.species, self.scores = fit.model, fit.surveys.species, scores
+    def __init__(self, fit: Maximum, scores: Scores, terms: dict[str, list[Term]]) -> None:
+        self.model, self.species, self.scores, self.terms = fit.model, fit.surveys.species, scores, terms
+        by_season = [term for term in terms["season"] if term.lever.stage == "detection"]
+        self.visits = {
+            "visit": scores.test(terms["visit"]),
+            "season_visit": scores.test(terms["season_visit"], terms["visit"] + by_season),
+        }
+
+    def check(self, name: str) -> Check:
+        own, given = (
+            self.terms[name],
+            [term for other in ALLOWS_FOR.get(name, []) for term in self.terms[other]],
+        )
+        if name in ALLOWS_FOR and self.visits["season_visit"].p_value < ALPHA:
+            given += self.terms["season_visit"]
+        test = self.scores.test(own, given)
+        return _check(
+            name, test, test.p_value, lambda: getattr(self, name)(*self.scores.strongest(own, given))
+        )
 
     def _rate(self, lever: Lever) -> str:
         if lever.stream < 0:
             return lever.parameters[0]
         return lever.family + (f" of {self.species[lever.stream]}" if self.model.n_species > 1 else "")
 
-    def _remedy(self, lever: Lever, *terms: str) -> str:
+    def _adding(self, sign: str, lever: Lever, *terms: str) -> Advice:
         scope = "parameter:" if lever.stream < 0 else "species:" if self.model.n_species > 1 else ""
         if len(self.model.families[lever.family]) == 1:
             scope = ""
-        return f"Try adding {' + '.join(scope + term for term in terms)} to the formula for {lever.family}."
+        text = " + ".join(term if "|" in term else scope + term for term in terms)
+        return Advice(sign, f"Try adding {text} to the formula for {lever.family}.", (lever.family, text))
 
-    def _mixture(self, lever: Lever) -> str:
+    def _among_sites(self, sign: str, lever: Lever) -> Advice:
+        first = f"Give {lever.family} a site covariate."
         if self.model.effect(lever.family, "site") in self.model.effects:
-            return "Its site effect does not account for it."
+            return Advice(sign, f"{first} Its site effect does not account for it.")
         if lever.family in getattr(self.model, "on", ()):
-            return "Two kinds of site do not account for it."
+            return Advice(sign, f"{first} Two kinds of site do not account for it.")
         on = [*getattr(self.model, "on", ()), lever.family]
-        named = on if len(on) > 1 else lever.family
-        return (
-            "Or let it differ among sites, with (1|site) in its formula, "
-            f"or between two hidden kinds of site, with oc.Mixture(model, on={named!r})."
+        python = (
+            f"{first} Or let it differ among sites, with (1|site) in its formula, "
+            f"or between two hidden kinds of site, with oc.Mixture(model, on={on if len(on) > 1 else on[0]!r})."
         )
+        return Advice(sign, python, (lever.family, "(1|site)"))
 
-    def detection(self, term: Term, rising: bool) -> str:
+    def detection(self, term: Term, rising: bool) -> Advice:
         if not rising:
-            return (
+            return Advice(
                 "Sites with more detections than expected go on to have fewer. Animals may avoid the method "
-                f"once found, or crews may search less. Give {term.lever.family} a covariate for that."
+                "once found, or crews may search less.",
+                f"Give {term.lever.family} a covariate for that.",
             )
-        return (
-            "Sites with more detections than expected go on to have more, so detection differs between sites "
-            "or visits are not independent. Occupancy is probably underestimated. "
-            f"Give {term.lever.family} a site covariate, such as one related to abundance. "
-            f"{self._mixture(term.lever)}"
+        advice = self._among_sites(
+            "Sites with more detections than expected go on to have more. Detection may differ among sites, or visits "
+            "may not be independent, and then occupancy is underestimated. Or some detections are false, and then it "
+            "is overestimated.",
+            term.lever,
         )
+        could_be_false = self.model.states == ("empty", "occupied") and "f" not in self.model.families
+        return advice._replace(python=advice.python + " Compare oc.FalsePositives() too." * could_be_false)
 
-    def memory(self, term: Term, rising: bool) -> str:
-        return (
+    def memory(self, term: Term, rising: bool) -> Advice:
+        sign = (
             f"A site's history before the last season still predicts {self._rate(term.lever)}, so long-run "
-            "forecasts are unsafe. Sites probably differ in a way that the model lacks. "
-            f"Give {term.lever.family} a site covariate. {self._mixture(term.lever)}"
+            "forecasts are unsafe. Sites probably differ in a way that the model lacks."
         )
+        return self._among_sites(sign, term.lever)
 
-    def season(self, term: Term, rising: bool) -> str:
-        return (
+    def season(self, term: Term, rising: bool) -> Advice:
+        sign = (
             f"Seasons differ more than the model allows. Most of all, {self._rate(term.lever)} {term.label} "
-            f"looks {'higher' if rising else 'lower'} than fitted. {self._remedy(term.lever, 'season')}"
+            f"looks {'higher' if rising else 'lower'} than fitted."
         )
+        return self._adding(sign, term.lever, "season" if term.lever.stage == "detection" else "(1|season)")
 
-    def visit(self, term: Term, rising: bool) -> str:
-        return (
-            "Detection changes from visit to visit, or sites change state within a season. "
-            f"{self._remedy(term.lever, 'visit')} A date or a measure of effort may do as well."
-        )
-
-    def space(self, term: Term, rising: bool) -> str:
-        return (
+    def space(self, term: Term, rising: bool) -> Advice:
+        sign = (
             f"The residuals of nearby sites predict {self._rate(term.lever)}, so sites are not independent and "
-            "intervals are probably too narrow. Add a covariate for what neighbours share"
-            + ("." if self.model.coordinates else ", or let colonists come from them, with oc.Neighbours.")
+            "the model's own intervals are probably too narrow."
+        )
+        python = "Add a covariate for what neighbours share"
+        if self.model.coordinates or term.lever.stage != "transition":
+            return Advice(sign, f"{python}.")
+        python += f", or let {term.lever.family} depend on them, with oc.Neighbours."
+        return Advice(sign, python, (term.lever.family, "neighbours"))
+
+    def by_visit(self) -> Check:
+        """The stronger of two: visits that differ in the same way each season, or in a way of its own in each."""
+        adjusted = _adjusted(self.visits)
+        best = "season_visit" if adjusted.get("season_visit", 1) < ALPHA else next(iter(adjusted), "visit")
+        sign = (
+            "Detection changes from visit to visit"
+            + ", and not in the same way each season" * (best == "season_visit")
+            + ". A date or a measure of effort may explain it, or sites may change state within a season."
+        )
+        return _check(
+            "visit",
+            self.visits[best],
+            adjusted.get(best, np.nan),
+            lambda: self._adding(sign, self.scores.strongest(self.terms[best])[0].lever, best),
         )
 
-    def covariates(self, terms: dict[str, list[Term]]) -> Row:
+    def by_covariate(self, terms: dict[str, list[Term]]) -> Check:
         """The strongest covariate's test, with a p-value that allows for its being the best of several."""
-        tests = {name: test for name, own in terms.items() if (test := self.scores.test(own)).df}
-        if not tests:
-            return _row("covariates", Test(np.nan, 0), np.nan, str)
-        adjusted = {name: _best_of(test.p_value, len(tests)) for name, test in tests.items()}
-        best, *others = sorted(tests, key=lambda name: (adjusted[name], -tests[name].statistic))
+        tests = {name: self.scores.test(own) for name, own in terms.items()}
+        if not (adjusted := _adjusted(tests)):
+            return _check("covariates", Test(np.nan, 0), np.nan, lambda: Advice(""))
+        best, *others = adjusted
 
-        def advice() -> str:
+        def advice() -> Advice:
             term, name = self.scores.strongest(terms[best])[0], as_term(best)
-            curved = term.label == score_terms.CURVE
-            remedy = self._remedy(term.lever, name, *[f"I({name}**2)"] * curved)
-            also = [other for other in others if adjusted[other] < ALPHA]
-            return (
-                f"The model lacks {'a curved' if curved else 'an'} effect of {best!r}, most of all on "
-                f"{self._rate(term.lever)}. {remedy}" + (f" Look at {listing(also, 4)} too." if also else "")
+            curved, also = (
+                term.label == score_terms.CURVE,
+                [other for other in others if adjusted[other] < ALPHA],
             )
+            sign = (
+                f"The model would fit better with {'a curved' if curved else 'an'} effect of {best!r}, most of all on "
+                f"{self._rate(term.lever)}. Where it has other faults, noise can do that too."
+            )
+            found = self._adding(sign, term.lever, name, *[f"I({name}**2)"] * curved)
+            return found._replace(python=found.python + f" Look at {listing(also, 4)} too." * bool(also))
 
-        return _row("covariates", tests[best], adjusted[best], advice)
-
-
-def _best_of(p_value: float, tests: int) -> float:
-    """Šidák's correction."""
-    return float(-np.expm1(tests * np.log1p(-p_value))) if p_value < 1 else 1.0
+        return _check("covariates", tests[best], adjusted[best], advice)

@@ -116,6 +116,15 @@ def visit(levers: list[Lever], visits: int) -> list[Term]:
     return [Term(lever, values) for lever in levers if lever.stage == "detection" for _, values in columns]
 
 
+def season_visit(levers: list[Lever], made: Array) -> list[Term]:
+    """The same, in another way in each season. `made` marks the (visit, season) pairs on which anyone was out."""
+    terms = []
+    for term, (number, here) in product(visit(levers, len(made)), enumerate(made.T)):
+        if here.sum() > 1 and np.ptp(term.values[here]):
+            terms.append(Term(term.lever, term.values * np.eye(made.shape[1])[number, :, None]))
+    return terms
+
+
 def covariate(levers: list[Lever], surveys: Surveys, name: str, needed: Array) -> list[Term]:
     """A slope and a curve, or a rate for each level, wherever the covariate can enter."""
     values = surveys.covariates[name]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, log_expit
+from scipy.special import chdtri, expit, log_expit
 
 from occlib.arrays import Array, Seed
 from occlib.errors import (
@@ -37,6 +37,7 @@ MAX_LENGTHENING = 4  # times the draws asked for, while the chains disagree
 # A logit less certain than this is so near 0 or 1 that its likelihood is no bell.
 MAX_NORMAL_SE = 1.0
 MAX_UNASKED_CELLS = 20_000  # with two states; on a larger study, sampling takes minutes
+MAX_HALVINGS = 6
 CHUNK = 2_000_000  # probabilities held at once
 
 
@@ -206,4 +207,19 @@ def plausible(fit: Maximum, posterior: Callable[[Seed], Posterior], runs: int, s
         "fit.posterior().trend() gives better ones, but is slow on a study this large."
     )
     warnings.warn(message, BoundaryWarning, stacklevel=4)
-    return fit.thetas(runs, seed)
+    return rough(fit, runs, seed)
+
+
+def rough(fit: Maximum, runs: int, seed: Seed) -> Array:
+    """From the normal approximation. Where that is unsound, draws that the data reject move towards the estimate."""
+    thetas = fit.thetas(runs, seed)
+    if _well_settled(fit):
+        return thetas
+    thetas, doubtful = fit.design.inside(thetas), np.arange(runs)
+    floor = fit.likelihood.unpenalised(fit.theta[None])[0] - fit.c_hat * chdtri(fit.design.size, 0.001) / 2
+    with one_thread():
+        for _ in range(MAX_HALVINGS):
+            if len(doubtful):
+                doubtful = doubtful[~(fit.likelihood.unpenalised(thetas[doubtful])[0] >= floor)]
+                thetas[doubtful] = (thetas[doubtful] + fit.theta) / 2
+    return thetas

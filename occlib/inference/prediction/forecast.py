@@ -71,19 +71,6 @@ def followed_to_the_end(design: Design) -> Array:
     return np.asarray(sites)
 
 
-def expected_share(estimates: Estimates, ahead: int, of: str | None = None) -> pd.DataFrame:
-    """The mean of the surveyed sites' forecasts, for each season ahead."""
-    design, surveys = estimates.design, estimates.surveys
-    seasons, inside = season_labels(surveys, ahead), estimates.model.membership(of)
-    sites = followed_to_the_end(design)
-    chances = _from_the_records(estimates, inside, len(seasons))
-
-    def share(theta: Array) -> Array:
-        return np.average(chances(theta)[sites, surveys.n_seasons :], 0, surveys.counts[sites])
-
-    return estimates.describe(share, seasons[surveys.n_seasons :], probability=True)
-
-
 def _at_surveyed_sites(estimates: Estimates, inside: Array, times: int) -> pd.DataFrame:
     design = estimates.design
     chances = _from_the_records(estimates, inside, times)

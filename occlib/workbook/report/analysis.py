@@ -4,6 +4,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,47 +14,45 @@ import pandas as pd
 from occlib.errors import DataError, InputError, ModelError, OccupancyWarning
 from occlib.files.write import csv_text
 from occlib.fitting.gaps import resolve_gaps
+from occlib.fitting.search import one_thread
+from occlib.inference.checks import assumptions, robust
 from occlib.inference.checks.bootstrap import GoodnessOfFit
 from occlib.inference.prediction.effects import effects
-from occlib.inference.prediction.forecast import expected_share
+from occlib.models.estimation import estimate
+from occlib.repeat import progress
 from occlib.selection.comparison import compare, fit_all
 from occlib.selection.cross_validation import cross_validate
+from occlib.selection.rivals import Doubt, Tried, doubts
 from occlib.selection.stepwise import Selection, select
+from occlib.selection.terms import usable
+from occlib.selection.tested import covariates_of, retest
 from occlib.surveys.coordinates import usual_pair
 from occlib.workbook.data import data_file
-from occlib.workbook.report import findings
+from occlib.workbook.report import advice, findings, standing, words
+from occlib.workbook.report.accounts import Account
 from occlib.workbook.report.candidates import build, neighbours_for, suggested_model
 from occlib.workbook.report.reading import read_from
 
-STEPS = (
-    "Reading",
-    "Choosing a model",
-    "Testing its fit",
-    "Holding out sites",
-    "Estimating",
-    "The trend",
-    "The forecast",
-)
+# Each step's name, and its method.
+STEPS = {
+    "Reading": "_read",
+    "Choosing a model": "_choose",
+    "Testing its fit": "_test",
+    "Fitting its rivals": "_doubt",
+    "Holding out sites": "_hold_out",
+    "Estimating": "_estimate",
+    "The trend": "_trend",
+    "The findings": "_judge",
+    "The forecast": "_forecast",
+    "The outlook": "_outlook",
+}
+OPTIONAL = ("Holding out sites", "The forecast", "The outlook")
 TABLES: tuple[str, ...] = (
-    "models",
-    "models_qaicc",
-    "held_out",
-    "warnings",
-    "checks",
-    "fit_by_season",
-    "reach",
-    "estimates",
+    *("findings", "rivals", "models", "models_qaicc", "held_out", "warnings", "checks", "fit_by_season"),
+    *("reach", "estimates", "coefficients", "effects", "occupancy"),
+    *("trend", "turnover", "projection", "forecast", "forecast_share"),
 )
-TABLES += (
-    "coefficients",
-    "effects",
-    "occupancy",
-    "trend",
-    "turnover",
-    "projection",
-    "forecast",
-    "forecast_share",
-)
+RIVAL_STARTS = 4
 HELD_OUT_MODELS = 3  # the best few, and the simplest beside them
 HELD_OUT_STARTS = 2
 
@@ -68,20 +67,14 @@ class Analysis:
         self.remarks: dict[str, list[str]] = {}
         self.test: GoodnessOfFit | None = None
         self.maps: dict[str, tuple[pd.DataFrame, Any, Any]] = {}
-        work = (
-            self._read,
-            self._choose,
-            self._test,
-            self._hold_out,
-            self._estimate,
-            self._trend,
-            self._forecast,
-        )
-        for name, step in zip(STEPS, work, strict=True):
+        self.reader = advice.reader_of(parameters)
+        self.findings: list[standing.Finding] = []
+        for name, method in STEPS.items():
             if self.given["on_step"]:
                 self.given["on_step"](name)
-            with self._noting(name, optional=step in (self._hold_out, self._forecast)):
-                step()
+            with self._noting(name, name in OPTIONAL):
+                getattr(self, method)()
+        self.tables["findings"] = standing.table(self.findings)
 
     @contextmanager
     def _noting(self, name: str, optional: bool) -> Iterator[None]:
@@ -94,7 +87,8 @@ class Analysis:
                 if not optional:
                     raise
                 remarks.append(f"This part is left out. {error}")
-        remarks += dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, OccupancyWarning))
+        ours = (str(warning.message) for warning in caught if issubclass(warning.category, OccupancyWarning))
+        remarks += dict.fromkeys(advice.for_reader(self.reader, text) for text in ours)
 
     def save(self, folder: str | Path) -> None:
         for name, table in self.tables.items():
@@ -108,7 +102,7 @@ class Analysis:
         self.grid = _read_grid(self.given["new_data"]) if self.given["new_data"] else None
 
     def _choose(self) -> None:
-        given = self.given
+        given, self.rule = self.given, self.given["rule"] or "tested"
         if given["candidates"] and given["terms"] is not None:
             raise ModelError("terms is for a search, and candidates is for your own list. Set one of them.")
         models = build(
@@ -117,6 +111,7 @@ class Analysis:
             given["timing"] or "current",
             given["mixture"],
             self.surveys.n_outcomes,
+            bool(given["census"]),
         )
         near = neighbours_for(self.surveys, given["neighbours"], given["reach"], given["neighbour_weight"])
         models = {name: model.with_neighbours(near) for name, model in models.items()}
@@ -126,6 +121,8 @@ class Analysis:
             surveys = resolve_gaps(self.surveys, models, self.gaps) if self.gaps else self.surveys
             self.fits = fit_all(models, surveys, given["n"], given["starts"], self.seed, given["jobs"])
             self.tables["models"] = compare(self.fits)
+            self.offered = set(usable(surveys)[0])
+            self.tests = len({pair for fit in self.fits.values() for pair in covariates_of(fit)})
         else:
             self.gaps = given["gaps"] or "fill"
             self.fits = self.selection = select(
@@ -136,7 +133,9 @@ class Analysis:
                 self.seed,
                 self.gaps,
                 given["starts"],
+                rule=self.rule,
             )
+            self.offered, self.tests = self.selection.offered, self.selection.tests
             self.gap_models, self.tables["models"] = self.selection.gap_models, self.selection.table()
         self.chosen = self.selection.chosen if self.selection else self.tables["models"].index[0]
         self.best = self.fits[self.chosen]
@@ -157,11 +156,50 @@ class Analysis:
                 if not self.selection:  # a search steered by AICc has not explored what QAICc would choose
                     self.chosen = self.tables["models_qaicc"].index[0]
             self.best = self.fits[self.chosen].with_c_hat(self.test.c_hat)
-        self.tables["checks"] = self.best.checks()
+        covariates = [name for name in self.surveys.covariates if name in self.offered]
+        with one_thread():
+            self.checks = assumptions.run(self.best, covariates=covariates)
         # A search tries many poor models on its way, and their troubles are no concern of the reader's.
         names = [self.chosen] if self.selection else self.tables["models"].index
-        troubles = [(name, str(warning)) for name in names for warning in self.fits[name].warnings]
+        troubles = [
+            (name, advice.for_reader(self.reader, str(warning)))
+            for name in names
+            for warning in self.fits[name].warnings
+        ]
         self.tables["warnings"] = pd.DataFrame(troubles, columns=["model", "warning"]).set_index("model")
+
+    def _doubt(self) -> None:
+        self.accounts = [Account(self.best, self.seed)]
+        self.accounts[0].checks |= self.checks
+        self.rivals = [self._tried(doubt) for doubt in progress(doubts(self.best, self.checks), "Rivals")]
+        said = [advice.on_check(self.reader, name, check, self.rivals) for name, check in self.checks.items()]
+        self.tables["checks"] = assumptions.table(self.checks).assign(advice=said)
+        rows = [
+            (words.story(one.doubt).supposing, one.gain, one.kept, one.doubt.model.as_code())
+            for one in self.rivals
+        ]
+        self.tables["rivals"] = pd.DataFrame(rows, columns=["rival", "gain", "kept", "model"]).set_index(
+            "rival"
+        )
+
+    def _tried(self, doubt: Doubt) -> Tried:
+        best, starts = self.best, RIVAL_STARTS if doubt.kind in ("kinds", "false") else 1
+        try:
+            fit = estimate(doubt.model, self.surveys, best.n, starts, self.seed, best)
+            tried = Tried(doubt, best.aicc - fit.aicc)
+            if tried.kept:
+                account = Account(fit, self.seed, doubt)
+                for of in self.subjects.values():
+                    account.pasts(of)
+                self.accounts.append(account)
+        except (ValueError, ArithmeticError) as error:  # a rival must never cost the report
+            supposing = words.story(doubt).supposing
+            self.remarks["Fitting its rivals"].append(
+                f"The rival in which {supposing} could not be fitted, and is left out. "
+                + advice.for_reader(self.reader, str(error))
+            )
+            return Tried(doubt, None)
+        return tried
 
     def _hold_out(self) -> None:
         ranking = self.tables["models"]
@@ -202,20 +240,60 @@ class Analysis:
         )
 
     def _trend(self) -> None:
-        self._by_subject("trend", lambda of: self.best.trend(of, self.seed))
+        self._by_subject("trend", lambda of: self.accounts[0].pasts(of).trend())
         naive = [self.surveys.naive_occupancy()]
         if "breeding" in self.subjects:
             naive.append(self.surveys.replace(y=self.surveys.y // 2).naive_occupancy())
         self.tables["trend"].insert(4, "naive", np.hstack(naive).T.ravel())
         self._by_subject("projection", self.best.project)
         if self.surveys.n_seasons > 1:
-            self._by_subject("turnover", lambda of: self.best.turnover(of, self.seed))
+            self._by_subject("turnover", lambda of: self.accounts[0].pasts(of).turnover())
+
+    def _judge(self) -> None:
+        accounts, found = self.accounts, self.findings
+        for label, of in self.subjects.items():
+            if self.tables["trend"].loc[label, "estimate"].count() > 1:
+                found.append(standing.trend(accounts, label, of))
+            found.append(standing.occupancy(accounts, label, of))
+        found += self._effects()
+        if findings.estimates_detection(self.best):
+            for species, (label, of) in zip(
+                range(self.surveys.n_species), self.subjects.items(), strict=False
+            ):
+                found.append(standing.detection(accounts, label, of, species))
+        found += standing.other_chances(accounts)
+
+    def _effects(self) -> Iterator[standing.Finding]:
+        curves, covariances = self.tables["effects"], cache(standing.covariances)
+        for family, covariate in covariates_of(self.best):
+            names, p_value = retest(self.best, family, covariate)
+            passed = self.selection and self.rule == "tested"
+            if passed or robust.best_of(p_value, self.tests) < assumptions.ALPHA:
+                own = curves[(curves.index == family) & (curves["covariate"] == covariate)]
+                yield from standing.effect(self.accounts, family, covariate, names, own, covariances)
+            else:
+                yield standing.lead(family, covariate)
+        yield from (standing.lead(*pair) for pair in (self.selection.leads if self.selection else ()))
+
+    @property
+    def ahead(self) -> int:
+        return (self.given["ahead"] or 0) * (self.surveys.n_seasons > 1)
+
+    def _outlook(self) -> None:
+        """Under the chosen model, and the rivals that end highest and lowest."""
+        shares = {}
+        for label, of in self.subjects.items() if self.ahead else ():
+            last = {one: one.pasts(of).trend()["estimate"].dropna().iloc[-1] for one in self.accounts}
+            lowest, *_ = ranked = sorted(last, key=last.__getitem__)
+            chosen = dict.fromkeys([self.accounts[0], lowest, ranked[-1]])
+            tables = {one: one.outlook(of, self.ahead) for one in chosen}
+            self.findings.append(standing.outlook(self.accounts, label, tables))
+            shares[label] = tables[self.accounts[0]]
+        if shares:
+            self.tables["forecast_share"] = pd.concat(shares, names=["of"])
 
     def _forecast(self) -> None:
-        ahead = (self.given["ahead"] or 0) * (self.surveys.n_seasons > 1)
-        if ahead:
-            self._by_subject("forecast_share", lambda of: expected_share(self.best, ahead, of))
-        self._by_subject("forecast", lambda of: self.best.forecast(self.grid, ahead, of))
+        self._by_subject("forecast", lambda of: self.best.forecast(self.grid, self.ahead, of))
         places = self.grid
         if places is None:
             places = pd.DataFrame(

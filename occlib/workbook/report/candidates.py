@@ -78,7 +78,12 @@ def _arguments(text: str) -> dict[str, Any]:
 
 
 def build(
-    model: str, candidates: Any, timing: str = "current", mixture: Any = None, n_outcomes: int = 2
+    model: str,
+    candidates: Any,
+    timing: str = "current",
+    mixture: Any = None,
+    n_outcomes: int = 2,
+    census: bool = False,
 ) -> dict[str, Model]:
     """`candidates` is text with "|" between models, or a list or dict of texts or of keyword arguments.
 
@@ -102,6 +107,8 @@ def build(
                 f"The candidate {name!r} names {listing(unknown)}. This model takes {listing(allowed, 12)}."
             )
         on = arguments.pop("mixture", mixture)
+        if census:
+            arguments["fixed"] = dict.fromkeys(kind(**defaults).families["p"], 1) | arguments.get("fixed", {})
         models[name] = kind(**defaults | arguments)
         if on:
             models[name] = Mixture(models[name], re.findall(r"\w+", on) if isinstance(on, str) else on)

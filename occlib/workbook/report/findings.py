@@ -1,14 +1,18 @@
 """Results as plain sentences that claim no more than the numbers do."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
-from occlib.errors import IdentifiabilityWarning
 from occlib.inference.checks.assumptions import ALPHA
 from occlib.inference.checks.bootstrap import GoodnessOfFit
 from occlib.inference.checks.stopping_rules import stopping_rule
 from occlib.models.fit import Fit
+from occlib.workbook.report import words
 
+CLEAR_BEND = 0.05  # in probability: a curve that turns back by less is described as a slope
+SLIGHT = 0.02  # and one that moves by less is described as flat
 SERIOUS_C_HAT = 4  # above this, the usual advice is to mend the model and not just to widen it
 
 
@@ -99,56 +103,98 @@ def _failed(checks: pd.DataFrame) -> list[str]:
     return list(checks.index[checks["p_value"] < ALPHA])
 
 
-def about_trend(trend: pd.DataFrame, subject: str = "the species") -> str:
-    """The change from the first season to the last, and the extremes between them."""
-    rows = trend.dropna(subset="estimate")
-    first, last = rows.iloc[0], rows.iloc[-1]
-    if len(rows) == 1:
-        return (
-            f"At these sites, {subject} occupied an estimated {first['estimate']:.0%} "
-            f"(95% interval {first['lower']:.0%} to {first['upper']:.0%})."
-        )
-    change, lower, upper = (
-        round(100 * last[name], 1) + 0.0 for name in ("change", "change_lower", "change_upper")
-    )
-    verdict = "a fall" if upper < 0 else "a rise" if lower > 0 else "no clear change"
-    doubt = f"95% interval {lower:+.1f} to {upper:+.1f}"
-    if lower == upper:
-        doubt = "the records leave almost no doubt, given the model"
-    sentence = (
-        f"The share of these sites occupied by {subject} went from {first['estimate']:.0%} in season "
-        f"{rows.index[0]} to {last['estimate']:.0%} in season {rows.index[-1]}: {verdict}, "
-        f"at {change:+.1f} points ({doubt})."
-    )
-    low, high = rows["estimate"].idxmin(), rows["estimate"].idxmax()
-    if rows["upper"][low] < min(first["lower"], last["lower"]):
-        sentence += f" In between it fell to {rows['estimate'][low]:.0%}, in season {low}."
-    if rows["lower"][high] > max(first["upper"], last["upper"]):
-        sentence += f" In between it reached {rows['estimate'][high]:.0%}, in season {high}."
+def estimates_detection(fit: Fit) -> bool:
+    return not set(fit.model.families["p"]) <= set(fit.design.fixed)
+
+
+def direction(row: pd.Series) -> int:
+    """1 for a clear rise, -1 for a clear fall, and otherwise 0."""
+    return int(row["lower"] > 1e-9) - int(row["upper"] < -1e-9)
+
+
+def _points(share: float) -> str:
+    size = abs(100 * share)
+    return f"{size:.0f}" if size >= 0.95 or size < 0.05 else f"{size:.1f}"
+
+
+def change(share: float) -> str:
+    if (size := _points(share)) == "0":
+        return "no change"
+    return f"a {'rise' if share > 0 else 'fall'} of {size} point{'s' * (size != '1')}"
+
+
+def period(trend: pd.DataFrame) -> str:
+    seasons = trend.dropna(subset="estimate").index
+    return f"from season {seasons[0]} to season {seasons[-1]}"
+
+
+def about_trend(*trends: pd.DataFrame, subject: str = "the species", hedged: bool = False) -> str:
+    """The change from the first season to the last, and the extremes between them, where the models agree."""
+    tables = [trend.dropna(subset="estimate") for trend in trends]
+    last = pd.DataFrame([table.iloc[-1] for table in tables])
+    middle, lower, upper = last["change"].median(), last["change_lower"].min(), last["change_upper"].max()
+    way = direction(pd.Series({"lower": lower, "upper": upper}))
+    if upper - lower < 1e-9:
+        verdict, doubt = change(middle), ""
+    elif way:
+        least, most = sorted((lower, upper), key=abs)
+        verdict, doubt = change(middle), f" (95% interval {_points(least)} to {_points(most)})"
+    else:
+        verdict, doubt = "no clear change", f" (95% interval: from {change(lower)} to {change(upper)})"
+    shows = "seems to show" if hedged else "shows"
+    sentence = f"The share of these sites occupied by {subject} {shows} {verdict} {period(tables[0])}{doubt}."
+    low, high = tables[0]["estimate"].idxmin(), tables[0]["estimate"].idxmax()
+    if all(table["upper"][low] < table["lower"].iloc[[0, -1]].min() for table in tables):
+        sentence += f" In between it fell lower, in season {low}."
+    if all(table["lower"][high] > table["upper"].iloc[[0, -1]].max() for table in tables):
+        sentence += f" In between it rose higher, in season {high}."
     return sentence
 
 
-def trend_cautions(fit: Fit, checks: pd.DataFrame) -> list[str]:
-    """What the trend's intervals leave out."""
-    cautions = []
-    if any(isinstance(warning, IdentifiabilityWarning) for warning in fit.warnings):
-        cautions.append("The data cannot identify part of this model, so the estimates may be arbitrary.")
-    if failed := _failed(checks):
-        cautions.append(
-            f"The intervals assume the model, which fails on {', '.join(failed)}. They are probably too narrow."
-        )
-    if "season" in failed:
-        cautions.append("A change in detection that the model lacks would pass for a change in occupancy.")
+def unvisited_ends(fit: Fit) -> list[str]:
     recorded = fit.design.recorded
     unvisited = np.isnan(fit.surveys.seen()).all(axis=2) & (fit.records.suitable.T != 0)
     share = np.average(unvisited[recorded], 0, fit.surveys.counts[recorded])
-    for end in sorted({0, len(share) - 1}):
-        if share[end] > 0.25:
-            cautions.append(
-                f"In season {fit.surveys.seasons[end]}, {share[end]:.0%} of these sites were not visited, "
-                "so their state comes from the model and their other seasons."
-            )
-    return cautions
+    return [
+        f"In season {fit.surveys.seasons[end]}, {share[end]:.0%} of these sites were not visited, "
+        "so their state comes from the model and their other seasons."
+        for end in sorted({0, len(share) - 1})
+        if share[end] > 0.25
+    ]
+
+
+def about_effect(family: str, covariate: str, rows: pd.DataFrame, species: Sequence[str] = "AB") -> str:
+    """Where a family has several parameters, the one that changes most."""
+    estimates = rows.groupby("parameter", sort=False)["estimate"]
+    parameter = (estimates.max() - estimates.min()).idxmax()
+    line = rows[rows["parameter"] == parameter].reset_index(drop=True)
+    low, high = line.loc[line["estimate"].idxmin()], line.loc[line["estimate"].idxmax()]
+
+    def at(row: pd.Series) -> str:
+        value = row["value"]
+        place = "in season" if covariate == "season" else "for" if isinstance(value, str) else "at"
+        return f"{row['estimate']:.2f} {place} {value if isinstance(value, str) else format(value, '.4g')}"
+
+    name = words.opening(words.rate(family, parameter, species))
+    ends = line["estimate"].iloc[[0, -1]]
+    if high["estimate"] - low["estimate"] < SLIGHT and high["estimate"] < 2 * low["estimate"]:
+        shape = f"hardly changes with {covariate}, and stays near {line['estimate'].median():.2f}"
+    elif isinstance(low["value"], str):
+        shape = f"differs by {covariate}, from {at(low)} to {at(high)}"
+    elif covariate == "trend":
+        shape = f"goes from {ends.iloc[0]:.2f} to {ends.iloc[-1]:.2f} over the seasons"
+    elif high["estimate"] > ends.max() + CLEAR_BEND:
+        shape = f"peaks partway along {covariate}: {at(high)}, against {at(low)}"
+    elif low["estimate"] < ends.min() - CLEAR_BEND:
+        shape = f"dips partway along {covariate}: {at(low)}, against {at(high)}"
+    else:
+        way = "rises" if ends.iloc[-1] > ends.iloc[0] else "falls"
+        shape = f"{way} with {covariate}, from {at(line.iloc[0])} to {at(line.iloc[-1])}"
+    if pd.isna(low["upper"]) or pd.isna(high["lower"]):
+        return f"{name} {shape}. An estimate there has no interval, so its size is unknown."
+    return f"{name} {shape}." + " Their intervals overlap, so the size of this is uncertain." * bool(
+        low["upper"] >= high["lower"]
+    )
 
 
 def with_intervals(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:

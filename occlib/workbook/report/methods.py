@@ -4,11 +4,13 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from occlib.inference.posterior.draws import wants_posterior
 from occlib.models.fit import Fit
 from occlib.models.mixture import Mixture
-from occlib.selection.stepwise import TOLL
+from occlib.selection.rivals import MARGIN
+from occlib.selection.search import TOLL
 from occlib.version import __version__
+from occlib.workbook.report import words
+from occlib.workbook.report.accounts import FEWER_RUNS, RUNS, samples_posterior
 from occlib.workbook.report.analysis import Analysis
 from occlib.workbook.report.reading import FOR_RECORDS, FOR_SURVEYS
 
@@ -76,16 +78,42 @@ def _extensions(fit: Fit) -> list[str]:
     return sentences
 
 
+def _rule(study: Analysis) -> list[str]:
+    test = (
+        "passed a score test at the 5% level with sites as the sample (or seasons, for what all sites share), "
+        f"with Šidák's correction for {_count(study.tests, 'term')}"
+    )
+    if study.selection and study.rule == "tested":
+        return [
+            f"Terms for season and visit were kept if they lowered AICc by {TOLL} or more.",
+            *[f"A covariate or a trend entered only if it {test}."] * bool(study.tests),
+        ]
+    return [
+        *[f"A term was kept only if it lowered AICc by {TOLL} or more."] * bool(study.selection),
+        *[f"A covariate is reported as an effect only if it {test}."] * bool(study.tests),
+    ]
+
+
+def _rivals(study: Analysis) -> list[str]:
+    fitted = [words.story(one.doubt).supposing for one in study.rivals if one.gain is not None]
+    if not fitted:
+        return []
+    tried = f"We refitted the model supposing in turn that {words.joined(fitted)}."
+    if len(study.accounts) == 1:
+        return [tried, f"No rival lowered AICc by {MARGIN} or more."]
+    return [
+        tried,
+        f"We kept the {_count(len(study.accounts) - 1, 'rival')} that lowered AICc by {MARGIN} or more, with "
+        f"{FEWER_RUNS} pasts from the normal approximation. A finding's interval spans those of all the models, and "
+        "we call it firm if they agree and do not all fail a check that bears on it.",
+    ]
+
+
 def paragraph(study: Analysis) -> str:
     surveys, best, tables = study.surveys, study.best, study.tables
     sites = surveys.counts[best.design.recorded].sum()
     tools = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "formulaic"))
-    how = (
-        "chosen by adding and dropping terms for one parameter family at a time, detection first"
-        if study.selection
-        else "set beforehand"
-    )
-    toll = [f"A term was kept only if it lowered AICc by {TOLL} or more."] * bool(study.selection)
+    how = "found by adding and dropping terms" if study.selection else "set beforehand"
     sentences = [
         f"We analysed {_count(sites, 'site')} over {_count(surveys.n_seasons, 'season')}, with up to "
         f"{_count(surveys.n_visits, 'visit')} a season.",
@@ -95,7 +123,7 @@ def paragraph(study: Analysis) -> str:
         *_extensions(best),
         f"We ranked {_count(len(study.fits), 'model')}, {how}, by AICc with n = {best.n:g} "
         "(Burnham and Anderson 2002).",
-        *toll,
+        *_rule(study),
     ]
     if test := study.test:
         sentences.append(
@@ -117,13 +145,17 @@ def paragraph(study: Analysis) -> str:
         )
     source = (
         "their posterior, with flat priors on probabilities and weak ones on slopes"
-        if wants_posterior(best)
+        if samples_posterior(best)
         else "their normal approximation"
     )
     sentences.append(
         "Occupancy by season is the share of the surveyed sites, given all the data. Its intervals come from "
-        f"1,000 simulated pasts, with coefficients drawn from {source}."
+        f"{RUNS:,} simulated pasts, with coefficients drawn from {source}."
     )
+    sentences += _rivals(study)
+    if "forecast_share" in tables:
+        seasons = ", with a normal random effect of season on each rate of change" * (surveys.n_seasons > 2)
+        sentences.append(f"The outlook comes from {FEWER_RUNS} simulated futures{seasons}.")
     return " ".join(sentences)
 
 

@@ -12,6 +12,7 @@ from occlib.errors import DataError, listing
 from occlib.files.options import Options
 from occlib.files.read import read_surveys
 from occlib.files.records import read_records
+from occlib.selection.terms import is_for_intervals
 from occlib.surveys import Surveys
 from occlib.surveys.container import visits_made
 from occlib.workbook.display import say, show
@@ -44,8 +45,9 @@ def short_histories(surveys: Surveys, width: int) -> pd.DataFrame:
 
 
 def sites_with_a_blank(surveys: Surveys, covariate: str) -> int:
-    """A visit that nobody made needs no value."""
-    blank = pd.isna(surveys.covariates[covariate])
+    """A visit that nobody made needs no value, nor does the last season if the values are for intervals."""
+    values = surveys.covariates[covariate]
+    blank = pd.isna(values[:, :-1] if is_for_intervals(values) else values)
     if blank.ndim == 3:
         blank &= visits_made(surveys)
     return int(blank.reshape(len(blank), -1).any(axis=1).sum())

@@ -9,10 +9,10 @@ from occlib.plots.effects import draw_effects
 from occlib.plots.figures import BLUE, SPECIES, figure
 from occlib.plots.maps import occupancy_maps
 from occlib.plots.trend import draw_trend
-from occlib.selection.stepwise import CAUTION
+from occlib.selection.tested import NO_PROOF
 from occlib.surveys.container import visits_made
 from occlib.workbook.display import say, show, show_code, show_points
-from occlib.workbook.report import findings, methods, summary
+from occlib.workbook.report import findings, methods, summary, words
 from occlib.workbook.report.analysis import Analysis
 from occlib.workbook.report.reading import show_reading, sites_with_a_blank
 
@@ -21,9 +21,31 @@ MOST_SITES = 150  # in a picture of histories
 
 
 def main_findings(study: Analysis) -> None:
-    say(*summary.main_findings(study))
+    for label, of in study.subjects.items():
+        rivals = {
+            words.story(one.doubt).supposing: one.pasts(of).trend() for one in study.accounts if one.doubt
+        }
+        picture, axes = figure(height=2.8 + 0.2 * len(rivals), synthetic=study.synthetic)
+        draw_trend(study.tables["trend"].loc[label], None, SPECIES.get(of, BLUE), axes, rivals)
+        axes.set_title(f"Sites occupied by {words.subject_of(label)}")
+        picture.show()
+    for standing in ("firm", "fragile"):
+        if sentences := summary.main_findings(study, standing):
+            show_points((f"{standing.capitalize()}.", text) for text in sentences)
+    say(*summary.why_fragile(study))
+    if said := summary.about_covariates(study):
+        say(" ".join(said))
     if cautions := summary.cautions(study):
         show_points(("Caution.", text) for text in cautions)
+
+
+def rivals(study: Analysis) -> None:
+    if len(table := study.tables["rivals"]):
+        kept = table["kept"].map({True: "yes", False: "no"})
+        show(table[["gain"]].astype(float).assign(kept=kept).rename_axis("the same model, but"), 1)
+    else:
+        say("No rival applies to these data and this model.")
+    say(*study.remarks["Fitting its rivals"], *study.remarks["The findings"])
 
 
 def reading(study: Analysis) -> None:
@@ -68,7 +90,7 @@ def trend(study: Analysis) -> None:
             SPECIES.get(of, BLUE),
             axes,
         )
-        axes.set_title(f"Sites occupied by {summary.subject_of(label)}")
+        axes.set_title(f"Sites occupied by {words.subject_of(label)}")
         picture.show()
     say(*study.remarks["The trend"])
     if "turnover" in study.tables:
@@ -103,7 +125,10 @@ def rates(study: Analysis) -> None:
             "Names that end in _1 and _2 are for the two hidden kinds of site, and share is the part that is of kind 2."
         )
     if len(tables["effects"]):
-        say("Each panel varies one covariate, with the others at their median or commonest value.")
+        say(
+            "Each panel varies one term of the chosen model, with the others at their median or commonest value. "
+            "Only those named under Findings are findings."
+        )
         draw_effects(tables["effects"].reset_index(), study.synthetic).show()
     if len(tables["estimates"]):
         title = "Parameters that are the same everywhere"
@@ -114,6 +139,11 @@ def rates(study: Analysis) -> None:
             "The coefficients are on the logit scale, in the covariates' own units. Unsound ones are left blank."
         )
         show(findings.readable_coefficients(tables["coefficients"]))
+    if study.best.design.effects:
+        say(f"These rates are for {study.best.design.effects.typical}.")
+    if "reach" in tables:
+        reach, lower, upper = (f"{v:.3g}" if v < np.inf else "any distance" for v in tables["reach"].iloc[0])
+        say(f"The neighbours' reach is estimated at {reach} (95% interval {lower} to {upper}).")
     say(*study.remarks["Estimating"])
 
 
@@ -124,10 +154,14 @@ def ranking(study: Analysis) -> None:
             f"A search tried {len(selection)} models, and the best are below. A model with an entry under "
             "adds_nothing is a better one plus that term, and is no evidence for the term."
         )
+        if study.rule == "tested":
+            say(
+                "A covariate had to pass a test that is stricter than AICc, so the chosen model may be far down."
+            )
     rows = tables["models"].index
     show(tables["models"][(np.arange(len(rows)) < TOP) | (rows == study.chosen) | (selection is None)], 2)
     say(
-        *[note for note in (selection.notes if selection else []) if note != CAUTION],
+        *[note for note in (selection.notes if selection else []) if note != NO_PROOF],
         *study.remarks["Choosing a model"],
     )
     if "models_qaicc" in tables and not selection:
@@ -184,7 +218,7 @@ def outlook(study: Analysis) -> None:
             if study.grid is None
             else "the new sites, from their covariates"
         )
-        say(f"Where {summary.subject_of(label)} is, at {where}:")
+        say(f"Where {words.subject_of(label)} is, at {where}:")
         occupancy_maps(forecast, east, north, study.synthetic).show()
     if not study.maps and "forecast" in study.tables:
         say(
@@ -192,14 +226,15 @@ def outlook(study: Analysis) -> None:
         )
     if "forecast_share" in study.tables:
         say(
-            "The share of the surveyed sites that we expect to be occupied, if the last interval's rates go on. "
-            "It starts from what each site's records say. "
-            "The intervals hold doubt about the rates, but not the luck of a season."
+            "The share of the surveyed sites that will be occupied, by the chosen model, if conditions stay as they "
+            "were. The intervals hold doubt about the rates and each site's luck"
+            + ", and the luck of the seasons" * (study.surveys.n_seasons > 2)
+            + "."
         )
         show(_for_reading(study, "forecast_share")[["estimate", "lower", "upper"]], 2)
     elif study.surveys.n_seasons == 1:
         say("One season says nothing of change, so there is no forecast.")
-    say(*study.remarks["The forecast"])
+    say(*study.remarks["The forecast"], *study.remarks["The outlook"])
 
 
 def method(study: Analysis) -> None:

@@ -1,0 +1,160 @@
+"""A search in which a covariate enters only on a test that holds when the model is wrong.
+
+Seasons and visits are no findings, and too little of them biases the rest, so they still enter by AICc.
+"""
+
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from occlib.fitting.design import Design
+from occlib.fitting.formulas import parse
+from occlib.fitting.predictors import OCCASIONS
+from occlib.fitting.search import one_thread
+from occlib.inference.checks import robust
+from occlib.inference.checks.assumptions import ALPHA
+from occlib.models.estimation import estimate
+from occlib.models.fit import Fit
+from occlib.repeat import progress
+from occlib.selection.search import Choice, Search, Selection, texts_of
+from occlib.selection.terms import Term
+
+# A covariate of one rate often passes for others too. So this many are fitted, and AICc tells which it is.
+SHORTLIST = 4
+SEASON_EFFECT = Term("season", "(1|season)")
+NO_PROOF = "Finding nothing is no proof of no effect: the test is strict, and misses weak effects."
+
+
+class Offer(NamedTuple):
+    """One form of one term, in one family."""
+
+    family: str
+    term: Term
+    texts: Choice
+    columns: dict[str, robust.Column]
+
+
+def covariates_of(fit: Fit) -> list[tuple[str, str]]:
+    """Each (family, covariate) in its formulas. Of tied families, the first stands for all."""
+    return [
+        (family, name)
+        for family, predictors in fit.design.predictors.items()
+        if family == fit.model.tied_families(family)[0] and family not in fit.design.ignored
+        for name in predictors.names.values()
+        if name not in OCCASIONS
+    ]
+
+
+def retest(fit: Fit, family: str, variable: str) -> tuple[list[str], float]:
+    """A covariate's coefficients in one of a fit's formulas, and its p-value given everything else there."""
+    text = parse(family, fit.model.formulas[family]).without(variable)
+    simpler = fit.model.with_formulas(dict.fromkeys(fit.model.tied_families(family), text))
+    without = estimate(simpler, fit.surveys, fit.n, 1, near=fit)
+    columns = robust.added(without.design, fit.design)
+    with one_thread():
+        return list(columns), robust.p_values(without, [list(columns.values())])[0]
+
+
+class Tested(Search):
+    def run(self) -> Selection:
+        changing = self._take_out_seasons()
+        self.offers = self._offers()
+        choice = self._by_occasions(frozenset())
+        for _ in progress(count(), "Terms"):
+            if (richer := self._with_one_more(choice)) == choice:
+                break
+            choice = richer
+        choice = self._by_occasions(self._pruned(choice))
+        self.search_again(choice)
+        leads = self._leads(choice)
+        for family in progress(changing, "Season effects"):
+            self.menu.terms[family].append(SEASON_EFFECT)
+            choice = self.improve(family, [choice], [SEASON_EFFECT])[0]
+        self.mend()
+        selection = self.selection(choice)
+        selection.leads = {key: self.name(lead) for key, lead in leads.items()}
+        selection.notes += [NO_PROOF] * bool(self.offers)
+        return selection
+
+    def _take_out_seasons(self) -> list[str]:
+        """The rates of change that may have a season effect, which takes the place of a rate for each season."""
+        design, changing = self.fits[frozenset()].design, []
+        for family in design.stages.get("transition", []):
+            terms = self.menu.terms.get(family, [])
+            wanted = self.menu.unasked or any(term.name == "season" for term in terms)
+            self.menu.terms[family] = [term for term in terms if term.name != "season"]
+            if wanted and family in self.order and design.seasons > 2:
+                changing.append(family)
+        return [
+            family for family in changing if self.model.effect(family, "season") not in self.model.effects
+        ]
+
+    def _offers(self) -> list[Offer]:
+        plain, offers = self.fits[frozenset()], []
+        for family in self.order:
+            for term in (term for term in self.menu.terms[family] if term.name not in OCCASIONS):
+                for form in term.forms:
+                    texts = frozenset((family, text) for text in form)
+                    design = Design(
+                        self.model.with_formulas(self.formulas(texts)), self.menu.surveys, plain.records
+                    )
+                    offers.append(Offer(family, term, texts, robust.added(plain.design, design)))
+        return offers
+
+    def _by_occasions(self, choice: Choice) -> Choice:
+        for family in self.order:
+            if terms := [term for term in self.menu.terms[family] if term.name in OCCASIONS]:
+                choice = self.improve(family, [choice], terms)[0]
+        return choice
+
+    def _open(self, choice: Choice) -> list[Offer]:
+        """The offers that add something, and clash with nothing."""
+
+        def clashes(offer: Offer) -> bool:
+            held = [term for term in self.menu.terms[offer.family] if (offer.family, term.text) in choice]
+            return any({offer.term.name, term.name} in self.menu.clashes for term in held)
+
+        return [offer for offer in self.offers if not offer.texts <= choice and not clashes(offer)]
+
+    def _passing(self, choice: Choice, offers: list[Offer]) -> list[Offer]:
+        """Those that pass the test given `choice`, the strongest first."""
+        fit = self.fits[choice]
+        terms = [[own for name, own in o.columns.items() if name not in fit.design.names] for o in offers]
+        with one_thread():
+            p_values = robust.p_values(fit, terms) if offers else []
+        return [offers[i] for i in np.argsort(p_values) if robust.best_of(p_values[i], self.tests) < ALPHA]
+
+    def _with_one_more(self, choice: Choice) -> Choice:
+        passing = self._passing(choice, self._open(choice))
+        sound: list[Choice] = []
+        for offer in passing:
+            if len(sound) < SHORTLIST and self.sound(richer := self.tried(choice | offer.texts, choice)):
+                sound.append(richer)
+        if passing and not sound:
+            self.menu.notes.append(
+                f"{passing[0].term.name!r} passed the test in {passing[0].family}, but is left out because its slope "
+                "cannot be estimated. It may split the sites perfectly, so look at it."
+            )
+        return min(sound, key=self.cost, default=choice)
+
+    def _pruned(self, choice: Choice) -> Choice:
+        """A term that entered early may only have stood in for a later one."""
+        for family, term in dict.fromkeys((offer.family, offer.term) for offer in self.offers):
+            if (family, term.text) in choice:
+                without = self.tried(choice - texts_of(family, term), choice)
+                forms = [o for o in self.offers if (o.family, o.term) == (family, term) and o.texts <= choice]
+                choice = choice if self._passing(without, forms) else without
+        return choice
+
+    def _leads(self, choice: Choice) -> dict[tuple[str, str], Choice]:
+        tried = {
+            self.tried(choice | offer.texts, choice): (offer.family, offer.term.name)
+            for offer in progress(self._open(choice), "Leads")
+            if (offer.family, offer.term.text) not in choice
+        }
+        leads: dict[tuple[str, str], Choice] = {}
+        for richer in sorted(tried, key=self.cost):
+            if self.cost(richer) < self.cost(choice) and tried[richer] not in leads and self.sound(richer):
+                leads[tried[richer]] = richer
+        return leads

@@ -1,0 +1,103 @@
+"""The chosen model and its rivals, each with its own account of what happened at the sites."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from occlib.arrays import Array
+from occlib.fitting.search import one_thread
+from occlib.inference.checks import assumptions
+from occlib.inference.checks.assumptions import Check
+from occlib.inference.posterior.draws import rough, wants_posterior
+from occlib.inference.prediction import outlook
+from occlib.inference.prediction.projection import season_labels, with_seasons_apart
+from occlib.inference.prediction.trend import Pasts
+from occlib.models.estimation import estimate
+from occlib.models.fit import Fit
+from occlib.models.model import Model
+from occlib.selection.rivals import Doubt, with_term
+from occlib.surveys.container import visits_made
+
+RUNS, FEWER_RUNS = 1000, 400  # for the chosen model's trend, and for everything else
+SMALL = 3000  # in cells of the likelihood: past this, a posterior is slow and seldom moves a finding
+CLEAR_FAILURE = 0.01  # several checks bear on a finding, and a true model should seldom fail any
+
+
+def samples_posterior(fit: Fit) -> bool:
+    return wants_posterior(fit) and fit.likelihood.cells * (len(fit.model.states) / 2) ** 2 <= SMALL
+
+
+class Account:
+    """`doubt` is None for the chosen model."""
+
+    def __init__(self, fit: Fit, seed: int, doubt: Doubt | None = None) -> None:
+        self.fit, self.seed, self.doubt = fit, seed, doubt
+        self.checks: dict[str, Check] = {}
+        self._pasts: dict[str, Pasts] = {}
+
+    def _draws(self, fit: Fit, runs: int) -> Array:
+        if not self.doubt and samples_posterior(fit):
+            return fit.posterior(self.seed).thetas(runs, self.seed)
+        return rough(fit, runs, self.seed)
+
+    @cached_property
+    def thetas(self) -> Array:
+        return self._draws(self.fit, FEWER_RUNS if self.doubt else RUNS)
+
+    def pasts(self, of: str) -> Pasts:
+        if of not in self._pasts:
+            self._pasts[of] = Pasts.of(self.fit, of, self.thetas, self.fit.theta, self.seed)
+        return self._pasts[of]
+
+    def fails(self, name: str) -> bool:
+        """Only a season's detection can pass for a trend, so seasons' rates of change do not count."""
+        if name not in self.checks:
+            with one_thread():
+                self.checks |= assumptions.run(self.fit, only=[name])
+        check = self.checks[name]
+        family = check.advice.addition[0] if check.advice.addition else None
+        beside_the_point = name == "season" and family not in self.fit.design.stages["detection"]
+        return check.p_value < CLEAR_FAILURE and not beside_the_point
+
+    def detection(self, of: str, species: int) -> pd.Series:
+        """The share of the visits to occupied sites that found the species, which every kind of model can say."""
+        fit, surveys = self.fit, self.fit.surveys
+        visits = visits_made(surveys).sum(axis=2).T * surveys.counts
+        found = (surveys.by_species[..., species] > 0).sum(axis=2).T * surveys.counts
+        inside, shares = fit.model.membership(of), []
+        for theta in [fit.theta, *self.thetas[:30]]:
+            occupied = np.nan_to_num(fit.likelihood.by_site(theta)[1][inside].sum(axis=0))
+            tries = max((visits * occupied).sum(), 1e-9)
+            shares.append(((found * occupied).sum() / tries, tries))
+        (share, tries), *drawn = shares
+        variance = np.var([one for one, _ in drawn], ddof=1) + fit.c_hat * share * (1 - share) / tries
+        reach = 1.96 * np.sqrt(variance)
+        return pd.Series({"estimate": share, "lower": max(share - reach, 0), "upper": min(share + reach, 1)})
+
+    @cached_property
+    def _future(self) -> tuple[Fit, Array]:
+        """With a season effect on each rate of change, however slight: the past cannot show that there is none."""
+        fit, model = self.fit, self.fit.model
+        assert isinstance(model, Model)
+        for family in fit.design.stages["transition"] if fit.surveys.n_seasons > 2 else []:
+            settled = family in fit.design.ignored or family in with_seasons_apart(fit.design)
+            if not settled and model.effect(family, "season") not in model.effects:
+                model = with_term(model, family, "(1|season)")
+        if model is not fit.model:
+            fit = estimate(model, fit.surveys, fit.n, 1, self.seed, fit).with_c_hat(fit.c_hat)
+        return fit, self._draws(fit, FEWER_RUNS)
+
+    def outlook(self, of: str, ahead: int) -> pd.DataFrame:
+        fit, thetas = self._future
+        seasons = season_labels(fit.surveys, ahead)[-ahead:]
+        return outlook.outlook(fit, seasons, fit.model.membership(of), thetas, self.seed)
+
+
+def span(rows: Mapping[Account, pd.Series]) -> pd.Series:
+    """The middle estimate, and an interval that holds every model's."""
+    table = pd.DataFrame(list(rows.values()))
+    return pd.Series(
+        {"estimate": table["estimate"].median(), "lower": table["lower"].min(), "upper": table["upper"].max()}
+    )

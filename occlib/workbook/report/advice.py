@@ -1,0 +1,84 @@
+"""Say what to do in the reader's own terms: Python in a notebook, -p in the command, a control in the app."""
+
+import re
+import shlex
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from occlib.inference.checks.assumptions import ALPHA, Check
+from occlib.models.mixture import Mixture
+from occlib.models.model import Model
+from occlib.selection.rivals import MARGIN, Tried
+from occlib.workbook.report import words
+
+
+class Switch(NamedTuple):
+    parameter: str
+    value: Any
+    label: str  # of its box in the app
+
+
+SWITCHES = {
+    "census": Switch("census", True, "No visit can miss the species"),
+    "kinds": Switch("mixture", "p", "Detection is low at one kind of site"),
+    "false": Switch("model", "false_positives", "Some detections are false"),
+    "space": Switch("neighbours", True, "Sites depend on their neighbours"),
+}
+_CODE = re.compile(r"\b(fit|oc|surveys)\.\w|\w=[\s.,]")
+
+
+def reader_of(parameters: Mapping[str, Any]) -> str:
+    """Only the app follows the steps, and the command always gives a folder."""
+    return "app" if parameters.get("on_step") else "command" if parameters.get("results") else "notebook"
+
+
+def how_to(reader: str, parameter: str, value: Any, label: str = "") -> str:
+    if reader == "app":
+        return f"tick “{label}”" if label else ""
+    if reader == "command":
+        return f"add -p {parameter} {shlex.quote(str(value))}"
+    return f"set {parameter} = {value!r}"
+
+
+def for_reader(reader: str, text: str) -> str:
+    """A library's warning, less any sentence that only a programmer could act on."""
+    sentences = re.split(r"(?<=\.) (?=[A-Z]|fit\.)", text)
+    return " ".join(one for one in sentences if reader == "notebook" or not _CODE.search(one))
+
+
+def as_candidate(model: Model) -> str:
+    plain = model.unmixed() if isinstance(model, Mixture) else model
+    parts = [f"{family} ~ {text.lstrip('~ ')}" for family, text in plain.formulas.items() if text != "~1"]
+    parts += [" = ".join(tie) for tie in plain.constraints.ties]
+    parts += [f"{name} = {value:g}" for name, value in plain.constraints.fixed.items()]
+    return "; ".join(parts + [f"mixture ~ {' + '.join(model.on)}"] if isinstance(model, Mixture) else parts)
+
+
+def _to_adopt(reader: str, tried: Tried) -> str:
+    if tried.doubt.kind in SWITCHES:
+        how = how_to(reader, *SWITCHES[tried.doubt.kind])
+    else:
+        how = how_to(reader, "candidates", as_candidate(tried.doubt.model))
+    return f" For a report on that model, {how}." * bool(how and tried.doubt.kind != "covariates")
+
+
+def on_check(reader: str, name: str, check: Check, rivals: Sequence[Tried]) -> str:
+    """The report has already tried what a check points to, so this says what came of it."""
+    if not check.p_value < ALPHA:
+        return check.advice.sign
+    answers = [
+        one
+        for one in rivals
+        if (name == "detection" and one.doubt.kind in words.STANDARD)
+        or (check.advice.addition and one.doubt.addition == check.advice.addition)
+    ]
+    fitted = sorted((one for one in answers if one.gain is not None), key=lambda one: -(one.gain or 0))
+    if not fitted:
+        return f"{check.advice.sign} No model here allows for that."
+    supposing = words.story(fitted[0].doubt).supposing
+    if not fitted[0].kept:
+        return (
+            f"{check.advice.sign} A model in which {supposing} was tried, but gains under {MARGIN} in AICc."
+        )
+    outcome = f"A model in which {supposing} fits better, and the findings allow for it."
+    return f"{check.advice.sign} {outcome}{_to_adopt(reader, fitted[0])}"
