@@ -19,6 +19,7 @@ NAMES = [
     "neighbours",
     "outcomes",
     "effects",
+    "findings",
     "previous",
 ]
 

@@ -14,6 +14,7 @@ from benchmarks.common import FIELD_DATA, afresh, peak_mb, report, seconds
 from benchmarks.trials import DETECTION, RISING_EFFORT, STEADY, holds, observed
 from occlib.models.estimation import estimate
 from occlib.repeat import each, replicate
+from occlib.workbook.report.accounts import Account
 
 RUNS, SITES, AHEAD, HELD_OUT, LONG = 200, 150, 3, 4, 8
 SITE, SEASON = "~(1|site)", "~(1|season)"
@@ -62,11 +63,14 @@ def outlook_trial(seasons: int, sd: float, rng: np.random.Generator) -> pd.DataF
     )
     fit = estimate(oc.Dynamic(**CHANGING), surveys)
     with warnings.catch_warnings(action="ignore"):
-        table, plain = fit.outlook(AHEAD), estimate(oc.Dynamic(), surveys).outlook(AHEAD, runs=200)
+        simple = estimate(oc.Dynamic(), surveys)
+        table, plain = fit.outlook(AHEAD), simple.outlook(AHEAD, runs=200)
+        quick = Account(simple, 0).outlook("occupied", AHEAD)
     now = fit.occupancy()["occupied"].unstack().iloc[:, -1].mean()
     columns = {
         "covered": holds(table, future),
         "plain": holds(plain, future),
+        "report": holds(quick, future),
         "width": table["upper"] - table["lower"],
         "error": (table["estimate"] - future) ** 2,
         "no change": (now - future) ** 2,
@@ -80,6 +84,7 @@ def uneven_seasons() -> None:
         for ahead, row in means.iterrows():
             report(f"  {ahead} ahead: outlook covers, %", 100 * row["covered"], at_least=90 if sd else 93)
             report("    without the season effects, %", 100 * row["plain"])
+            report("    by the report's quicker way, %", 100 * row["report"], at_least=90)
             report("    width", row["width"])
             report(
                 "    root mean square error, over that of no change",

@@ -385,3 +385,14 @@ def test_the_report_takes_candidates_with_effects(tmp_path):
     for section in SECTIONS:
         section(result)
     assert len(result.fits) == 2 and "random effect on p" in methods.paragraph(result)
+
+
+def test_season_effects_do_not_run_away_along_a_level_ridge():
+    """Here colonisation is near 1 at some sites, so the likelihood levels off."""
+    model = oc.Dynamic(gamma="~House", p="~raccoon + effort + season + visit + (1|site)")
+    surveys = oc.resolve_gaps(
+        oc.read_surveys(field_data("chicago/surveys.csv"), detected="coyote"), model, "fill"
+    )
+    simple = estimate(model, surveys, starts=1)
+    richer = model.with_formulas({"gamma": "~House + (1|season)", "epsilon": "~(1|season)"})
+    assert estimate(richer, surveys, starts=1, near=simple).loglik > simple.loglik - 0.01

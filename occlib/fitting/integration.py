@@ -16,6 +16,7 @@ GRID_ERROR = 0.02  # in log-likelihood: a grid will do if one twice as fine agre
 MISLED = 3  # a grid that was further out may have picked the wrong peak
 MAX_LEVEL, MAX_NODES = 5, 3000
 NO_SD = 0.02  # in logits: the likelihood is so flat near 0 that a climb stops just short
+TILT_REACH = 1.0  # in logits
 SETTLED, MAX_ROUNDS = 5e-4, 20  # in log-likelihood, for what the next round promises
 
 
@@ -37,7 +38,9 @@ class Summit(NamedTuple):
         heights, slopes = self.likelihood.batch(thetas)
         if not self.quadratic:
             return heights, slopes
-        return heights - (thetas - self.peak.theta) @ self.quadratic.tilt, slopes - self.quadratic.tilt
+        # The tilt holds only nearby. Unchecked, it would lead for ever along a ridge that levels off.
+        moved, tilt = np.tanh((thetas - self.peak.theta) / TILT_REACH), self.quadratic.tilt
+        return heights - TILT_REACH * moved @ tilt, slopes - (1 - moved**2) * tilt
 
     def climbed(self, theta: Array) -> "Summit":
         """To the peak for the season sds in `theta`."""
@@ -55,10 +58,15 @@ class Summit(NamedTuple):
         )
 
 
-def maximise(likelihood: Likelihood, starts: int | None, seed: Seed, hints: Sequence[Array] = ()) -> Summit:
+def maximise(
+    likelihood: Likelihood, starts: int | None, seed: Seed, hints: Sequence[Array] = (), sketch: bool = False
+) -> Summit:
+    """A `sketch` leaves the seasons' sds and the grid as they start. That will do for draws, which average over sds."""
     summit = Summit(likelihood, *search(likelihood, starts, seed, hints))
     if not likelihood.design.effects or np.isinf(summit.peak.loglik):
         return summit
+    if sketch:
+        return summit.moved_to(summit.peak.theta, summit.peak.finished)
     summit = _with_best_sds(_on_a_fine_grid(summit, starts, seed))
     if summit.quadratic and (checked := _on_a_fine_grid(summit, 1, seed)).likelihood is not summit.likelihood:
         summit = _with_best_sds(checked)
@@ -104,9 +112,12 @@ def _with_best_sds(summit: Summit) -> Summit:
         if number and promise < SETTLED and not here.sds[best == 0].any():
             return summit
         # An sd that the data hardly settle can see-saw, so its steps halve each time that it turns back.
-        share, last = np.where((best - here.sds) * last < 0, share / 2, share), best - here.sds
+        share = np.where((best - here.sds) * last < 0, share / 2, np.minimum(1.5 * share, 1))
+        last, before = best - here.sds, summit.loglik
         sds = best if promise < SETTLED else here.sds + share * last
         summit = summit.climbed(here.towards(sds))
+        if promise < GRID_ERROR and best.all() and abs(summit.loglik - before) < 4 * SETTLED:
+            return summit
     return summit._replace(peak=summit.peak._replace(finished=bool(promise < GRID_ERROR)))
 
 

@@ -37,6 +37,8 @@ def checked_c_hat(c_hat: Any) -> float:
 
 
 class Maximum(Estimates):
+    sketch = False  # see `maximise`
+
     def __init__(
         self,
         design: Design,
@@ -64,7 +66,7 @@ class Maximum(Estimates):
     def _search(self, starts: int | None, seed: Seed, hints: Sequence[Array]) -> None:
         starts = None if starts is None else require_count("starts", starts)
         with one_thread():
-            self.summit = maximise(self.likelihood, starts, seed, hints)
+            self.summit = maximise(self.likelihood, starts, seed, hints, self.sketch)
         self.likelihood, self.peak, self.start_logliks = self.summit[:3]
         self.design, self.loglik = self.likelihood.design, self.summit.loglik
         self.theta = self.design.in_order(self.peak.theta)

@@ -4,12 +4,14 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from occlib.engine.neighbours import Neighbours
+from occlib.fitting.predictors import OCCASIONS
 from occlib.inference.checks.assumptions import Check
 from occlib.models.dynamic import Dynamic
 from occlib.models.false_positives import FalsePositives
 from occlib.models.fit import Fit
 from occlib.models.mixture import Mixture
 from occlib.models.model import Model
+from occlib.selection.terms import usable
 from occlib.surveys.coordinates import coordinate_names
 
 MARGIN = 2  # in AICc: by so much a rival must beat the chosen model to be kept
@@ -43,6 +45,8 @@ def doubts(fit: Fit, checks: Mapping[str, Check]) -> list[Doubt]:
     for name, check in checks.items():
         if check.advice.addition and check.advice.addition not in [doubt.addition for doubt in found]:
             (family, text), own = check.advice.addition, model
+            if text.split(":")[-1] in set(OCCASIONS) - set(usable(fit.surveys)[0]):
+                continue  # too many levels
             if name == "space" and (located := coordinate_names(fit.surveys)):
                 own = model.with_neighbours(near := Neighbours(*located))
                 text = " + ".join(near.terms(model.species))

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from occlib.fitting.design import Design
-from occlib.fitting.formulas import parse
 from occlib.fitting.predictors import OCCASIONS
 from occlib.fitting.search import one_thread
 from occlib.inference.checks import robust
@@ -46,9 +45,12 @@ def covariates_of(fit: Fit) -> list[tuple[str, str]]:
     ]
 
 
-def retest(fit: Fit, family: str, variable: str) -> tuple[list[str], float]:
+def retest(fit: Fit, family: str, covariate: str) -> tuple[list[str], float]:
     """A covariate's coefficients in one of a fit's formulas, and its p-value given everything else there."""
-    text = parse(family, fit.model.formulas[family]).without(variable)
+    predictors = fit.design.predictors[family]
+    text = predictors.formula.without(
+        next(own for own, name in predictors.names.items() if name == covariate)
+    )
     simpler = fit.model.with_formulas(dict.fromkeys(fit.model.tied_families(family), text))
     without = estimate(simpler, fit.surveys, fit.n, 1, near=fit)
     columns = robust.added(without.design, fit.design)
@@ -57,18 +59,21 @@ def retest(fit: Fit, family: str, variable: str) -> tuple[list[str], float]:
 
 
 class Tested(Search):
-    def run(self) -> Selection:
-        changing = self._take_out_seasons()
-        self.offers = self._offers()
+    def admitted(self) -> Choice:
+        """Every covariate that passes, with the seasons and visits that detection needs."""
+        self.changing, self.offers = self._take_out_seasons(), self._offers()
         choice = self._by_occasions(frozenset())
         for _ in progress(count(), "Terms"):
             if (richer := self._with_one_more(choice)) == choice:
                 break
             choice = richer
-        choice = self._by_occasions(self._pruned(choice))
+        return self._pruned(choice)
+
+    def run(self) -> Selection:
+        choice = self._by_occasions(self.admitted())
         self.search_again(choice)
         leads = self._leads(choice)
-        for family in progress(changing, "Season effects"):
+        for family in progress(self.changing, "Season effects"):
             self.menu.terms[family].append(SEASON_EFFECT)
             choice = self.improve(family, [choice], [SEASON_EFFECT])[0]
         self.mend()

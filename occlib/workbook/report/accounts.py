@@ -1,12 +1,14 @@
 """The chosen model and its rivals, each with its own account of what happened at the sites."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from occlib.arrays import Array
+from occlib.fitting.design import Design
 from occlib.fitting.search import one_thread
 from occlib.inference.checks import assumptions
 from occlib.inference.checks.assumptions import Check
@@ -20,13 +22,17 @@ from occlib.models.model import Model
 from occlib.selection.rivals import Doubt, with_term
 from occlib.surveys.container import visits_made
 
-RUNS, FEWER_RUNS = 1000, 400  # for the chosen model's trend, and for everything else
+RUNS, OUTLOOK_RUNS, RIVAL_RUNS = 1000, 400, 200  # a rival only stretches an interval, so it gets fewer
 SMALL = 3000  # in cells of the likelihood: past this, a posterior is slow and seldom moves a finding
 CLEAR_FAILURE = 0.01  # several checks bear on a finding, and a true model should seldom fail any
 
 
 def samples_posterior(fit: Fit) -> bool:
     return wants_posterior(fit) and fit.likelihood.cells * (len(fit.model.states) / 2) ** 2 <= SMALL
+
+
+class _Sketch(Fit):
+    sketch = True
 
 
 class Account:
@@ -37,14 +43,11 @@ class Account:
         self.checks: dict[str, Check] = {}
         self._pasts: dict[str, Pasts] = {}
 
-    def _draws(self, fit: Fit, runs: int) -> Array:
-        if not self.doubt and samples_posterior(fit):
-            return fit.posterior(self.seed).thetas(runs, self.seed)
-        return rough(fit, runs, self.seed)
-
     @cached_property
     def thetas(self) -> Array:
-        return self._draws(self.fit, FEWER_RUNS if self.doubt else RUNS)
+        if not self.doubt and samples_posterior(self.fit):
+            return self.fit.posterior(self.seed).thetas(RUNS, self.seed)
+        return rough(self.fit, RIVAL_RUNS if self.doubt else RUNS, self.seed)
 
     def pasts(self, of: str) -> Pasts:
         if of not in self._pasts:
@@ -67,7 +70,7 @@ class Account:
         visits = visits_made(surveys).sum(axis=2).T * surveys.counts
         found = (surveys.by_species[..., species] > 0).sum(axis=2).T * surveys.counts
         inside, shares = fit.model.membership(of), []
-        for theta in [fit.theta, *self.thetas[:30]]:
+        for theta in [fit.theta, *self.thetas[:20]]:
             occupied = np.nan_to_num(fit.likelihood.by_site(theta)[1][inside].sum(axis=0))
             tries = max((visits * occupied).sum(), 1e-9)
             shares.append(((found * occupied).sum() / tries, tries))
@@ -85,12 +88,21 @@ class Account:
             settled = family in fit.design.ignored or family in with_seasons_apart(fit.design)
             if not settled and model.effect(family, "season") not in model.effects:
                 model = with_term(model, family, "(1|season)")
-        if model is not fit.model:
-            fit = estimate(model, fit.surveys, fit.n, 1, self.seed, fit).with_c_hat(fit.c_hat)
-        return fit, self._draws(fit, FEWER_RUNS)
+        runs = RIVAL_RUNS if self.doubt else OUTLOOK_RUNS
+        if model is fit.model:
+            return fit, self.thetas[:runs]
+        if fit.design.coupling:
+            richer = estimate(model, fit.surveys, fit.n, 1, self.seed, fit)
+        else:
+            design = Design(model, fit.surveys, fit.records)
+            design.effects = replace(design.effects, levels=fit.design.effects.levels)
+            start = design.start_from(fit.design, fit.theta)
+            richer = _Sketch(design, fit.surveys, fit.records, fit.n, 1, self.seed, [start])
+        return richer, rough(richer.with_c_hat(fit.c_hat), runs, self.seed)
 
     def outlook(self, of: str, ahead: int) -> pd.DataFrame:
-        fit, thetas = self._future
+        with one_thread():
+            fit, thetas = self._future
         seasons = season_labels(fit.surveys, ahead)[-ahead:]
         return outlook.outlook(fit, seasons, fit.model.membership(of), thetas, self.seed)
 

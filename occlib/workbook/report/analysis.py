@@ -283,9 +283,16 @@ class Analysis:
         """Under the chosen model, and the rivals that end highest and lowest."""
         shares = {}
         for label, of in self.subjects.items() if self.ahead else ():
-            last = {one: one.pasts(of).trend()["estimate"].dropna().iloc[-1] for one in self.accounts}
-            lowest, *_ = ranked = sorted(last, key=last.__getitem__)
-            chosen = dict.fromkeys([self.accounts[0], lowest, ranked[-1]])
+            # Refitting a rival with neighbours is too slow for what it adds.
+            rivals = [
+                one for one in self.accounts[1:] if self.best.design.coupling or not one.fit.design.coupling
+            ]
+            last = {
+                one: one.pasts(of).trend()["estimate"].dropna().iloc[-1]
+                for one in [self.accounts[0], *rivals]
+            }
+            ranked = sorted(last, key=last.__getitem__)
+            chosen = dict.fromkeys([self.accounts[0], ranked[0], ranked[-1]])
             tables = {one: one.outlook(of, self.ahead) for one in chosen}
             self.findings.append(standing.outlook(self.accounts, label, tables))
             shares[label] = tables[self.accounts[0]]

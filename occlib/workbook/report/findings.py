@@ -128,7 +128,9 @@ def period(trend: pd.DataFrame) -> str:
     return f"from season {seasons[0]} to season {seasons[-1]}"
 
 
-def about_trend(*trends: pd.DataFrame, subject: str = "the species", hedged: bool = False) -> str:
+def about_trend(
+    *trends: pd.DataFrame, subject: str = "the species", hedged: bool = False, lucky: bool = False
+) -> str:
     """The change from the first season to the last, and the extremes between them, where the models agree."""
     tables = [trend.dropna(subset="estimate") for trend in trends]
     last = pd.DataFrame([table.iloc[-1] for table in tables])
@@ -143,12 +145,16 @@ def about_trend(*trends: pd.DataFrame, subject: str = "the species", hedged: boo
         verdict, doubt = "no clear change", f" (95% interval: from {change(lower)} to {change(upper)})"
     shows = "seems to show" if hedged else "shows"
     sentence = f"The share of these sites occupied by {subject} {shows} {verdict} {period(tables[0])}{doubt}."
+    sentence += " A steady population could change that much by chance." * lucky
     low, high = tables[0]["estimate"].idxmin(), tables[0]["estimate"].idxmax()
-    if all(table["upper"][low] < table["lower"].iloc[[0, -1]].min() for table in tables):
-        sentence += f" In between it fell lower, in season {low}."
-    if all(table["lower"][high] > table["upper"].iloc[[0, -1]].max() for table in tables):
-        sentence += f" In between it rose higher, in season {high}."
-    return sentence
+    turns = {
+        f"fell lower in season {low}": all(t["upper"][low] < t["lower"].iloc[[0, -1]].min() for t in tables),
+        f"rose higher in season {high}": all(
+            t["lower"][high] > t["upper"].iloc[[0, -1]].max() for t in tables
+        ),
+    }
+    clear = [text for text, agreed in turns.items() if agreed]
+    return sentence + (f" In between it {words.joined(clear)}." if clear else "")
 
 
 def unvisited_ends(fit: Fit) -> list[str]:
@@ -163,6 +169,10 @@ def unvisited_ends(fit: Fit) -> list[str]:
     ]
 
 
+def _number(value: float) -> str:
+    return f"{value:.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
 def about_effect(family: str, covariate: str, rows: pd.DataFrame, species: Sequence[str] = "AB") -> str:
     """Where a family has several parameters, the one that changes most."""
     estimates = rows.groupby("parameter", sort=False)["estimate"]
@@ -173,7 +183,7 @@ def about_effect(family: str, covariate: str, rows: pd.DataFrame, species: Seque
     def at(row: pd.Series) -> str:
         value = row["value"]
         place = "in season" if covariate == "season" else "for" if isinstance(value, str) else "at"
-        return f"{row['estimate']:.2f} {place} {value if isinstance(value, str) else format(value, '.4g')}"
+        return f"{row['estimate']:.2f} {place} {value if isinstance(value, str) else _number(value)}"
 
     name = words.opening(words.rate(family, parameter, species))
     ends = line["estimate"].iloc[[0, -1]]

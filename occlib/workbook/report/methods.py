@@ -10,7 +10,7 @@ from occlib.selection.rivals import MARGIN
 from occlib.selection.search import TOLL
 from occlib.version import __version__
 from occlib.workbook.report import words
-from occlib.workbook.report.accounts import FEWER_RUNS, RUNS, samples_posterior
+from occlib.workbook.report.accounts import OUTLOOK_RUNS, RIVAL_RUNS, RUNS, samples_posterior
 from occlib.workbook.report.analysis import Analysis
 from occlib.workbook.report.reading import FOR_RECORDS, FOR_SURVEYS
 
@@ -104,7 +104,7 @@ def _rivals(study: Analysis) -> list[str]:
     return [
         tried,
         f"We kept the {_count(len(study.accounts) - 1, 'rival')} that lowered AICc by {MARGIN} or more, with "
-        f"{FEWER_RUNS} pasts from the normal approximation. A finding's interval spans those of all the models, and "
+        f"{RIVAL_RUNS} pasts from the normal approximation. A finding's interval spans those of all the models, and "
         "we call it firm if they agree and do not all fail a check that bears on it.",
     ]
 
@@ -155,7 +155,7 @@ def paragraph(study: Analysis) -> str:
     sentences += _rivals(study)
     if "forecast_share" in tables:
         seasons = ", with a normal random effect of season on each rate of change" * (surveys.n_seasons > 2)
-        sentences.append(f"The outlook comes from {FEWER_RUNS} simulated futures{seasons}.")
+        sentences.append(f"The outlook comes from {OUTLOOK_RUNS} simulated futures{seasons}.")
     return " ".join(sentences)
 
 

@@ -73,9 +73,8 @@ def _judged(
         remedy for _, remedy in flaws
     ]
     standing = "fragile" if dissent or flaws else "firm"
-    return Finding(
-        *key, *span(rows), standing, sentence, tuple(reason for reason, _ in flaws), tuple(remedies)
-    )
+    (estimate, lower, upper), reasons = span(rows), tuple(reason for reason, _ in flaws if reason)
+    return Finding(*key, estimate, lower, upper, standing, sentence, reasons, tuple(remedies))
 
 
 def _flaws(accounts: Sequence[Account], *checks: str) -> list[tuple[str, str]]:
@@ -129,16 +128,17 @@ def trend(accounts: Sequence[Account], label: str, of: str) -> Finding:
     dissent = [one for one in accounts if ways[one] != ways[accounts[0]]]
     flaws = _flaws(accounts, "detection", "season")
     if dissent:
-        estimates = [row["estimate"] for row in rows.values()]
+        estimates, clear = [row["estimate"] for row in rows.values()], set(ways.values()) - {0}
+        verb = "risen or fallen" if len(clear) > 1 else "risen" if 1 in clear else "fallen"
+        least, most = findings.change(min(estimates)), findings.change(max(estimates))
         sentence = (
-            f"The share of these sites occupied by {subject} may or may not have changed {findings.period(trends[0])}. "
-            f"The models' estimates run from {findings.change(min(estimates))} to {findings.change(max(estimates))}, "
-            f"{_depending(dissent)}."
+            f"The share of these sites occupied by {subject} may or may not have {verb} {findings.period(trends[0])}, "
+            f"{_depending(dissent)}. The models give {least if least == most else f'from {least} to {most}'}, "
+            "and differ on whether that is clear."
         )
     else:
-        sentence = findings.about_trend(*trends, subject=subject, hedged=bool(flaws))
-        if ways[accounts[0]] and not all(_beyond_luck(one, of) for one in accounts):
-            sentence += " Chance comings and goings can give that much in a steady population."
+        lucky = bool(ways[accounts[0]]) and not all(_beyond_luck(one, of) for one in accounts)
+        sentence = findings.about_trend(*trends, subject=subject, hedged=bool(flaws), lucky=lucky)
     return _judged(("trend", "", label), rows, sentence, dissent, flaws)
 
 
@@ -209,10 +209,11 @@ def effect(
         slopes[one] = pd.DataFrame({"estimate": values, "lower": values - reach, "upper": values + reach})
         clear[one] = sound and all(_is_clear(values, slopes[accounts[0]]["estimate"], own) for own in spreads)
     dissent, flaws = [one for one in accounts[1:] if not clear[one]], []
-    sentence = f"{words.opening(words.rate(family))} may depend on {covariate}"
+    how = "drift over the seasons" if covariate == "trend" else f"depend on {covariate}"
+    sentence = f"{words.opening(words.rate(family))} may {how}"
     if not clear[accounts[0]]:
-        reason = "The link is not clear once we allow for sites that differ, or for nearby ones being alike."
-        sentence, flaws = f"{sentence}.", [(reason, "more sites, further apart")]
+        sentence += ", but the link is not clear once we allow for the scatter among sites or areas."
+        flaws = [("", "more sites, further apart")]
     elif dissent:
         supposing = words.joined((words.story(one.doubt).supposing for one in dissent if one.doubt), "or if")
         sentence += f", but the link is not clear if {supposing}."

@@ -30,8 +30,10 @@ def about_covariates(study: Analysis) -> list[str]:
     if study.tests and all(one.standing == "lead" or one.family in of_detection for one in effects):
         said.append("No covariate or trend passed the test for a link with where the species is.")
     if leads := [one for one in effects if one.standing == "lead"]:
-        by_rate = pd.Series([one.term for one in leads]).groupby([one.family for one in leads], sort=False)
-        listed = "; ".join(f"{words.rate(str(family))} ({', '.join(terms)})" for family, terms in by_rate)
+        listed = "; ".join(
+            f"{words.rate(family)} ({', '.join(one.term for one in leads if one.family == family)})"
+            for family in dict.fromkeys(one.family for one in leads)
+        )
         said.append(f"Leads, which AICc likes but which may be noise: {listed}.")
     return said + ["Finding nothing is no proof of no effect: the test misses weak ones."] * bool(study.tests)
 

@@ -94,6 +94,6 @@ def story(doubt: Doubt) -> Story:
         "season": ("differs by season", "the same effort and method in every season"),
         "visit": ("differs by visit", "a record of each visit's date, effort and weather"),
         "space": ("depends on nearby sites", "measuring the habitat that nearby sites share"),
-        "covariates": (f"depends on {covariate}", f"more sites, over the whole range of {covariate}"),
+        "covariates": (f"depends on {covariate}", f"more sites that differ in {covariate}"),
     }.get(doubt.kind, ("differs among sites", "more seasons, and measuring how the sites differ"))
     return Story(f"{rate(family)} {how}", f"whether {rate(family)} {how}", remedy)

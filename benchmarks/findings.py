@@ -1,0 +1,173 @@
+"""How often the report says what is not there, how often it finds what is, and how long it takes."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+import occlib as oc
+from benchmarks import studies
+from benchmarks.common import FIELD_DATA, ROOT, report, seconds
+from benchmarks.previous import RELEASE
+from benchmarks.trials import DETECTION, RISING_EFFORT, STEADY, USUAL, holds, observed
+from occlib.repeat import replicate
+from occlib.selection.terms import menu
+from occlib.selection.tested import Tested
+from occlib.workbook.report.analysis import Analysis
+
+RUNS, SITES, SEASONS = 100, 150, 6
+NOISE = ["noise_a", "noise_b", "noise_yearly", "noise_visit"]
+COMMAND = "from occlib.workbook.cli import main; raise SystemExit(main())"  # its path in both versions
+load = cache(studies.load)
+
+
+def findings(surveys: oc.Surveys) -> pd.DataFrame:
+    with tempfile.TemporaryDirectory() as folder:
+        oc.write_surveys(surveys, path := Path(folder, "synthetic.csv"))
+        return Analysis({"data": path, "gof_runs": 200, "jobs": 1}).tables["findings"]
+
+
+def noise_trial(name: str, rng: np.random.Generator) -> pd.Series:
+    """Only a term that the search admits can be a finding, so this stops there and counts every one.
+
+    The real covariates are withheld. That leaves the model more wrong, and the correction for many terms weaker.
+    """
+    model, surveys = load(name)
+    sites, seasons, visits = surveys.y.shape[:3]
+    values = [*rng.normal(size=(2, sites)), np.tile(rng.normal(size=seasons), (sites, 1))]
+    noisy = surveys.with_covariates(
+        dict(zip(NOISE, [*values, rng.normal(size=(sites, seasons, visits))], strict=True))
+    )
+    offered = menu(model, noisy, [*NOISE, "season", "visit"], "fill")
+    return pd.Series(
+        {"noise": any("noise" in text for _, text in Tested(model, offered, None, 0, 1).admitted())}
+    )
+
+
+def slope_trial(rng: np.random.Generator) -> pd.Series:
+    covariates, rate = (
+        dict(zip("abc", rng.normal(size=(3, SITES)), strict=True)),
+        rng.choice(["gamma", "epsilon"]),
+    )
+    values = USUAL | {rate: expit(-1.4 + covariates["a"])}
+    effects = findings(oc.Dynamic().simulate(values, SITES, SEASONS, 3, rng, covariates))
+    right = (effects["family"] == rate) & (effects["term"] == "a")
+    stated = (effects.index == "effect") & (effects["standing"] != "lead")
+    return pd.Series(
+        {
+            "found": (right & stated).any(),
+            "firm": (right & (effects["standing"] == "firm")).any(),
+            "another": (stated & ~right).any(),
+        }
+    )
+
+
+def _swapping(rng: np.random.Generator) -> np.ndarray:
+    """Half the sites are occupied, and each season a fifth of those trade places with empty ones."""
+    states = [rng.permutation(SITES) < SITES // 2]
+    for _ in range(SEASONS - 1):
+        moving = [
+            rng.choice(np.flatnonzero(states[-1] == side), SITES // 10, replace=False) for side in (0, 1)
+        ]
+        states.append(states[-1] ^ np.isin(np.arange(SITES), moving))
+    return np.transpose(states)[..., None].astype(float)
+
+
+def _chain(rates: dict[str, float], rng: np.random.Generator) -> np.ndarray:
+    return oc.Dynamic().simulate(rates | {"p": 1}, SITES, SEASONS, 1, rng).y
+
+
+STATES: dict[str, Callable[[np.random.Generator], np.ndarray]] = {
+    "a steady share": _swapping,
+    "steady rates": partial(_chain, STEADY),
+    "a fall of 25 points": partial(_chain, {"psi": 0.65, "gamma": 0.15, "epsilon": 0.246}),
+}
+FAULTS = {
+    "uneven p and rising effort": lambda states, rng: observed(
+        states, DETECTION["normal among sites"](rng, SITES), RISING_EFFORT, rng
+    ),
+    "3% false detections": lambda states, rng: observed(states, 0.5, [3] * SEASONS, rng, 0.03),
+    "no fault": lambda states, rng: observed(states, 0.5, [3] * SEASONS, rng),
+}
+
+
+def trend_trial(truth: str, fault: str, rng: np.random.Generator) -> pd.Series:
+    states = STATES[truth](rng)
+    table = findings(FAULTS[fault](states, rng))
+    trend, firm = table.loc["trend"], table.loc["trend", "standing"] == "firm"
+    return pd.Series(
+        {
+            "a firm fall": firm and trend["upper"] < 0,
+            "a firm change": firm and not holds(trend, 0),
+            "not put down to chance": firm and not holds(trend, 0) and "by chance" not in trend["sentence"],
+            "covered": holds(table.loc["occupancy"], states.mean()),
+        }
+    )
+
+
+def _per_cent(trial: Callable[[np.random.Generator], pd.Series]) -> pd.Series:
+    results, failures = replicate(trial, RUNS, 0, -1)
+    if failures:
+        report("studies that failed", len(failures), at_most=0)
+    return 100 * pd.DataFrame(results).astype(float).mean()
+
+
+def noise() -> None:
+    for name in studies.SEVERAL_SEASONS if FIELD_DATA.exists() else ():
+        report(f"{name}: noise admitted, %", _per_cent(partial(noise_trial, name))["noise"], at_most=10)
+
+
+def simulations() -> None:
+    slope = _per_cent(slope_trial)
+    report("a slope of 1: found on the right rate, %", slope["found"], at_least=90)
+    report("  and firm", slope["firm"])
+    report("  with a false effect as well", slope["another"])
+    for truth, fault in [*(("a steady share", fault) for fault in FAULTS), ("steady rates", "no fault")]:
+        found = _per_cent(partial(trend_trial, truth, fault))
+        # With steady rates the share at these sites does wander, and the report may rightly say so.
+        report(
+            f"{truth}, {fault}: a firm change, %", found["a firm change"], 10 if "share" in truth else None
+        )
+        report("  and not put down to chance", found["not put down to chance"], at_most=10)
+        report("  occupancy covered", found["covered"], at_least=85)
+    fall = _per_cent(partial(trend_trial, "a fall of 25 points", "no fault"))
+    report("a fall of 25 points: firm, %", fall["a firm fall"], at_least=90)
+
+
+def _run(workbook: Path, name: str) -> None:
+    file, options, _ = studies.SEVERAL_SEASONS[name]
+    flags = [
+        part for item in {"data": FIELD_DATA / file, **options}.items() for part in ("-p", *map(str, item))
+    ]
+    with tempfile.TemporaryDirectory() as out:
+        command = [sys.executable, "-c", COMMAND, "run", "04_your_own_data", *flags, "--out", out]
+        subprocess.run(
+            command,
+            cwd=workbook,
+            env=os.environ | {"PYTHONPATH": str(workbook)},
+            capture_output=True,
+            check=True,
+        )
+
+
+def speed() -> None:
+    with tempfile.TemporaryDirectory() as released:
+        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True)
+        subprocess.run(["tar", "-x", "-C", released], input=archive.stdout, check=True)
+        for name, limit in {"owls": 1, "coyotes": 1, "crossbill": 1, "house finch": 0.5}.items():
+            then, now = (seconds(partial(_run, Path(workbook), name)) for workbook in (released, ROOT))
+            report(f"{name}: {now:.0f} s, over {RELEASE}'s {then:.0f} s", now / then, at_most=limit)
+
+
+def main() -> None:
+    noise()
+    simulations()
+    if FIELD_DATA.exists():
+        speed()

@@ -1,0 +1,204 @@
+"""The tested search, the rivals, and the standing of each finding."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+from scipy.stats import kstest
+
+import occlib as oc
+from benchmarks import findings as benchmark
+from benchmarks import trials
+from occlib.inference.checks import robust
+from occlib.selection.tested import retest
+from occlib.workbook.report import advice, analysis, methods, summary, words
+from occlib.workbook.report.candidates import build
+from occlib.workbook.report.findings import about_trend
+from occlib.workbook.report.reading import sites_with_a_blank
+from tests.support import study
+from tests.test_analysis import analysed
+
+COLUMNS = ["topic", "family", "term", "estimate", "lower", "upper", "standing", "sentence"]
+
+
+def faulty(fault, truth="a steady share"):
+    rng = np.random.default_rng(0)
+    states = benchmark.STATES[truth](rng)
+    return benchmark.FAULTS[fault](states, rng), states.mean()
+
+
+def sloped(name="area", sites=300):
+    rng = np.random.default_rng(0)
+    area, other = rng.normal(size=(2, sites))
+    values = trials.USUAL | {"epsilon": expit(-1.4 + 1.5 * area)}
+    return oc.Dynamic().simulate(values, sites, 6, 3, rng, {name: area, "other": other})
+
+
+def uneven_with_noise(rng):
+    """Sites differ so much that the model's own variance is far too small."""
+    surveys = oc.Dynamic().simulate(trials.USUAL | {"p: sd(site)": 2}, 100, 6, 6, rng)
+    return surveys.with_covariates({"noise": rng.normal(size=100)})
+
+
+def test_the_test_by_site_holds_its_size_where_the_likelihood_ratio_does_not():
+    rng, p_values, ratios = np.random.default_rng(0), [], []
+    for _ in range(60):
+        surveys = uneven_with_noise(rng)
+        rich, plain = (model.fit(surveys, starts=1) for model in (oc.Dynamic(p="~noise"), oc.Dynamic()))
+        p_values.append(retest(rich, "p", "noise")[1])
+        ratios.append(2 * (rich.loglik - plain.loglik))
+    assert kstest(p_values, "uniform").pvalue > 0.01 and np.mean(np.array(ratios) > 3.84) > 0.2
+
+
+def test_the_sandwich_agrees_with_a_true_model():
+    by_model, by_site = robust.covariances(oc.Dynamic(epsilon="~area").fit(sloped(sites=3000)))
+    assert np.sqrt(np.diag(by_site)) == pytest.approx(np.sqrt(np.diag(by_model)), rel=0.1)
+
+
+def test_a_yearly_covariate_is_judged_against_the_seasons():
+    rng, passed = np.random.default_rng(0), []
+    for _ in range(30):
+        surveys = oc.Dynamic().simulate(trials.USUAL | {"epsilon: sd(season)": 1}, 400, 8, 3, rng)
+        surveys = surveys.with_covariates({"rain": np.tile(rng.normal(size=8), (400, 1))})
+        passed.append(retest(oc.Dynamic(epsilon="~rain").fit(surveys, starts=1), "epsilon", "rain")[1] < 0.05)
+    assert sum(passed) <= 4
+
+
+def test_seasons_enter_a_rate_of_change_as_a_random_effect():
+    surveys = oc.Dynamic().simulate(trials.USUAL | {"epsilon: sd(season)": 1.2}, 300, 10, 3)
+    assert oc.select(oc.Dynamic(), surveys, ["season"], rule="tested").chosen == "epsilon ~ (1|season)"
+    with pytest.raises(oc.ModelError, match="'aicc', 'tested'|'aicc' and 'tested'"):
+        oc.select(oc.Dynamic(), surveys, rule="best")
+
+
+def test_detection_by_visit_within_each_season_is_seen_and_mended():
+    p = np.array([[[0.8, 0.5, 0.2], [0.2, 0.5, 0.8]] * 2])
+    surveys = oc.Dynamic().simulate(trials.USUAL | {"p": p}, 200, 4, 3)
+    assert "season_visit" in oc.Dynamic().fit(surveys).checks().loc["visit", "advice"]
+    best = oc.select(oc.Dynamic(), surveys, rule="tested").best
+    assert best.model.formulas["p"] == "~season_visit" and not best.checks()["p_value"].min() < 0.001
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"rule": "aicc"}, {"candidates": "constant | epsilon ~ `Area (ha)`"}], ids=str
+)
+def test_a_real_effect_is_firm_however_the_model_was_found(tmp_path, settings):
+    result = analysed(tmp_path, sloped("Area (ha)"), **settings)
+    table = result.tables["findings"].reset_index()
+    stated = table[(table["topic"] == "effect") & (table["standing"] != "lead")]
+    assert list(table) == COLUMNS and {"occupancy", "trend", "detection", "outlook"} < {*table["topic"]}
+    assert stated[["family", "term", "standing"]].to_numpy().tolist() == [["epsilon", "Area (ha)", "firm"]]
+    assert stated["lower"].item() < 1.5 < stated["upper"].item()
+    assert table.set_index("topic").loc["detection", "estimate"] == pytest.approx(0.5, abs=0.03)
+    assert "Šidák" in methods.paragraph(result)
+
+
+def test_a_term_that_only_aicc_likes_is_a_lead_and_never_an_effect(tmp_path):
+    rng = np.random.default_rng(0)
+
+    def fools_only_aicc(surveys):
+        rich = oc.Dynamic(p="~noise").fit(surveys)
+        return rich.aicc < oc.Dynamic().fit(surveys).aicc - 4 and retest(rich, "p", "noise")[1] > 0.1
+
+    surveys = next(filter(fools_only_aicc, (uneven_with_noise(rng) for _ in range(50))))
+    for settings in ({"terms": ["noise"]}, {"candidates": "constant | p ~ noise"}):
+        result = analysed(tmp_path, surveys, ahead=0, **settings)
+        assert set(result.tables["findings"].loc[["effect"], "standing"]) == {"lead"}
+        assert not any("with noise" in text or "on noise," in text for text in summary.main_findings(result))
+        (tmp_path / "a.csv").unlink()
+
+
+@pytest.mark.parametrize(
+    ("fault", "rival"),
+    [
+        ("uneven p and rising effort", "detection differs among sites"),
+        ("3% false detections", "some detections are false"),
+    ],
+)
+def test_the_span_holds_the_truth_that_the_chosen_model_misses(tmp_path, fault, rival):
+    rng = np.random.default_rng(0)
+    states = np.concatenate([benchmark.STATES["a steady share"](rng) for _ in range(8)])
+    p = trials.DETECTION["normal among sites"](rng, len(states)) if "uneven" in fault else 0.6
+    surveys = trials.observed(states, p, [4] * 6, rng, 0.03 * ("false" in fault))
+    result = analysed(tmp_path, surveys, ahead=0, gof_runs=0, terms=[])
+    found = result.tables["findings"].loc["occupancy"]
+    assert not trials.holds(result.best.overall().loc["mean"], 0.5) and trials.holds(found, 0.5)
+    assert result.tables["rivals"].loc[rival, "kept"] and found["standing"] == "fragile"
+    assert re.search(r"between \d+% and \d+% of these sites, depending on", found["sentence"])
+
+
+def test_a_true_fall_is_firm_and_has_no_sign(tmp_path):
+    result = analysed(tmp_path, faulty("no fault", "a fall of 25 points")[0])
+    found = result.tables["findings"].loc["trend"]
+    assert found["standing"] == "firm" and re.search(r"a fall of \d+ points", found["sentence"])
+    assert not re.search(r"[-+−]\d|by chance", found["sentence"])
+
+
+def test_a_rival_that_fails_costs_only_a_sentence(tmp_path, monkeypatch):
+    def broken(*_):
+        raise np.linalg.LinAlgError("Singular matrix")
+
+    monkeypatch.setattr(analysis, "estimate", broken)
+    result = analysed(tmp_path, study(60), terms=[])
+    assert len(result.accounts) == 1 and "could not be fitted" in result.remarks["Fitting its rivals"][0]
+    assert "trend" in result.tables["findings"].index
+
+
+@pytest.mark.parametrize(
+    ("reader", "pattern"),
+    [
+        ({}, r"set (candidates|mixture) = '"),
+        ({"results": "out"}, r"add -p \w+ "),
+        ({"on_step": print}, "allow for it"),
+    ],
+)
+def test_advice_is_in_its_readers_terms_and_never_about_what_was_left_out(tmp_path, reader, pattern):
+    surveys = faulty("uneven p and rising effort")[0]
+    surveys = surveys.with_covariates({"nsurveys": np.nansum(surveys.y, axis=(1, 2))})
+    said = analysed(tmp_path, surveys, ahead=0, gof_runs=0, **reader).tables["checks"]["advice"]
+    assert re.search(pattern, said["detection"]) and not re.search(r"oc\.|nsurveys", " ".join(said))
+
+
+def test_the_candidate_that_advice_spells_out_is_that_model():
+    model = oc.Mixture(
+        oc.Habitat(psi="~x", p="~(1|site)", equal="gamma11 = gamma01", fixed={"xi": 1}), "epsilon"
+    )
+    (again,) = build("habitat", advice.as_candidate(model)).values()
+    assert again.parameters == model.parameters and again.constraints.fixed == model.constraints.fixed
+    assert again.constraints.ties == model.constraints.ties and again.effects == model.effects
+
+
+def test_one_visit_makes_findings_fragile_unless_it_is_a_census(tmp_path):
+    surveys = oc.Dynamic().simulate(trials.USUAL | {"p": 1}, 80, 5, 1)
+    assert analysed(tmp_path, surveys).tables["findings"].loc["occupancy", "standing"] == "fragile"
+    (tmp_path / "a.csv").unlink()
+    found = analysed(tmp_path, surveys, census=True).tables["findings"].loc["occupancy"]
+    assert found["standing"] == "firm" and found["estimate"] == pytest.approx(surveys.y.mean())
+
+
+def test_a_covariate_of_intervals_has_no_gap():
+    flow = np.c_[np.random.default_rng(0).random((60, 3)), np.full(60, np.nan)]
+    surveys = study(60).with_covariates({"flow": flow})
+    assert not sites_with_a_blank(surveys, "flow")
+    assert oc.select(oc.Dynamic(), surveys, ["flow"]).best.surveys.notes == surveys.notes
+
+
+@pytest.mark.parametrize(
+    "model", [oc.Habitat(), oc.TwoSpeciesHabitat(), oc.MultiState(), oc.Mixture(oc.Dynamic(), "p")]
+)
+def test_every_parameter_has_plain_words(model):
+    for family, names in model.families.items():
+        said = [words.rate(family, name, ("cat", "rabbit")) for name in names]
+        assert not re.search(r"[a-z]\d|[A-Z]", " ".join(said))
+    assert words.rate("gamma", "gammaBa", ("cat", "rabbit")) == "colonisation of rabbit where cat is absent"
+
+
+def test_a_change_is_clear_only_if_every_model_finds_it():
+    def trend(lower):
+        columns = {"estimate": [0.5, 0.6], "lower": 0.4, "upper": 0.7, "change": [0, 0.1]}
+        return pd.DataFrame(columns | {"change_lower": [0, lower], "change_upper": [0, 0.2]})
+
+    assert "a rise of 10 points" in about_trend(trend(0.02), trend(0.01))
+    assert "no clear change" in about_trend(trend(0.02), trend(-0.01))
