@@ -97,6 +97,7 @@ def test_from_a_bad_file_through_a_question_to_a_download(address, tmp_path):
             "a rate for each season",
             "a steady change over the seasons",
             "detection by visit",
+            "detection by visit, anew each season",
             "x",
         ):
             page.get_by_label(label, exact=True).uncheck()

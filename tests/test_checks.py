@@ -57,7 +57,7 @@ def test_true_models_under_a_stopping_rule_give_uniform_p_values(model):
 @pytest.mark.parametrize(
     ("departure", "check", "advice", "remedy"),
     [
-        ("uneven detection", "detection", "differs between sites", None),
+        ("uneven detection", "detection", "may differ among sites", None),
         ("half never change", "memory", "history before the last season", None),
         ("a bad season", "season", "epsilon from 3 to 4 looks higher", {"epsilon": "~season"}),
         ("a poor last visit", "visit", "adding visit", {"p": "~visit"}),
@@ -96,7 +96,7 @@ def test_advice_names_the_species():
         (study(seasons=1, visits=2), oc.Dynamic(), {"detection", "memory", "season"}),
         (study(seasons=2).replace(covariates={}), oc.Dynamic(), {"memory", "covariates"}),
         (study(visits=1), oc.Dynamic(fixed={"p": 1}), {"detection", "visit"}),
-        (study(), oc.Dynamic("~1", "~season", "~season", "~season + visit"), {"season", "visit"}),
+        (study(), oc.Dynamic("~1", "~season", "~season", "~season * visit"), {"season", "visit"}),
         (
             oc.Surveys(np.zeros((20, 3, 2))),
             oc.Dynamic(),

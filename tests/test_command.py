@@ -160,7 +160,7 @@ def test_the_report_reads_timed_records_and_opens_with_how(tmp_path, monkeypatch
     surveys = oc.read_records("seen.csv", "cameras.csv", "<b>hare", 3)
     history = surveys.histories()[pd.read_csv("seen.csv")["site"][1]]
     assert page.index("A visit is 3 days") < page.index(str(times[1])) < page.index(f"<td>{history}")
-    assert "<b>" not in page and "p ~ effort" in list(pd.read_csv("out/models.csv")["model"])
+    assert "<b>" not in page and pd.read_csv("out/models.csv")["model"].str.contains("p ~ effort").any()
     assert (
         run("04", "out", **settings) == 1
         and "'occasion' is only for timed records" in capsys.readouterr().err

@@ -68,7 +68,7 @@ def test_each_covariate_is_tried_at_its_own_level_or_left_out_with_a_reason():
     offered = menu(oc.Dynamic(), surveys, None, "fill")
     common = ["kind", "depth", "volume", "rain"]
     assert names(offered)["psi"] == common[:3] and names(offered)["gamma"] == [*common, "season", "trend"]
-    assert names(offered)["p"] == [*common, "wind", "season", "visit", "trend"]
+    assert names(offered)["p"] == [*common, "wind", "season", "visit", "season_visit", "trend"]
     assert offered.clashes == {
         frozenset(pair) for pair in (("depth", "volume"), ("rain", "season"), ("trend", "season"))
     }

@@ -109,6 +109,10 @@ class Advisor:
 
     def __init__(self, fit: Maximum, scores: Scores, terms: dict[str, list[Term]]) -> None:
         self.model, self.species, self.scores, self.terms = fit.model, fit.surveys.species, scores, terms
+        changing = [
+            family for family in fit.design.stages.get("transition", []) if family not in fit.design.ignored
+        ]
+        self.changing = sorted(changing, key=lambda family: family != "gamma")
         by_season = [term for term in terms["season"] if term.lever.stage == "detection"]
         self.visits = {
             "visit": scores.test(terms["visit"]),
@@ -188,10 +192,13 @@ class Advisor:
             "the model's own intervals are probably too narrow."
         )
         python = "Add a covariate for what neighbours share"
-        if self.model.coordinates or term.lever.stage != "transition":
+        if self.model.coordinates or term.lever.stage == "detection" or not self.changing:
             return Advice(sign, f"{python}.")
-        python += f", or let {term.lever.family} depend on them, with oc.Neighbours."
-        return Advice(sign, python, (term.lever.family, "neighbours"))
+        # Clusters in the first season may be what colonists from nearby left behind.
+        family = term.lever.family if term.lever.stage == "transition" else self.changing[0]
+        return Advice(
+            sign, f"{python}, or let {family} depend on them, with oc.Neighbours.", (family, "neighbours")
+        )
 
     def by_visit(self) -> Check:
         """The stronger of two: visits that differ in the same way each season, or in a way of its own in each."""

@@ -192,7 +192,7 @@ class Analysis:
                 for of in self.subjects.values():
                     account.pasts(of)
                 self.accounts.append(account)
-        except (ValueError, ArithmeticError) as error:  # a rival must never cost the report
+        except Exception as error:  # a rival must never cost the report
             supposing = words.story(doubt).supposing
             self.remarks["Fitting its rivals"].append(
                 f"The rival in which {supposing} could not be fitted, and is left out. "
@@ -294,7 +294,7 @@ class Analysis:
             ranked = sorted(last, key=last.__getitem__)
             chosen = dict.fromkeys([self.accounts[0], ranked[0], ranked[-1]])
             tables = {one: one.outlook(of, self.ahead) for one in chosen}
-            self.findings.append(standing.outlook(self.accounts, label, tables))
+            self.findings.append(standing.outlook(self.accounts, label, of, tables))
             shares[label] = tables[self.accounts[0]]
         if shares:
             self.tables["forecast_share"] = pd.concat(shares, names=["of"])

@@ -91,15 +91,26 @@ def _depending(dissent: Sequence[Account]) -> str:
     return "depending on " + words.joined(words.story(one.doubt).depends for one in dissent if one.doubt)
 
 
-def share(key: tuple[str, str, str], rows: Rows, frame: str, flaws: Sequence[tuple[str, str]]) -> Finding:
-    """`frame` is a sentence with % where the share goes."""
+def _dissent(rows: Rows) -> list[Account]:
+    """The rivals whose share is neither close to the chosen model's, nor within the doubt of both."""
     chosen = next(iter(rows.values()))
 
     def agrees(row: pd.Series) -> bool:
         inside = all(a["lower"] <= b["estimate"] <= a["upper"] for a, b in ((row, chosen), (chosen, row)))
         return bool(inside or abs(row["estimate"] - chosen["estimate"]) < CLOSE)
 
-    dissent, whole = [one for one, row in rows.items() if not agrees(row)], span(rows)
+    return [one for one, row in rows.items() if not agrees(row)]
+
+
+def share(
+    key: tuple[str, str, str],
+    rows: Rows,
+    frame: str,
+    flaws: Sequence[tuple[str, str]],
+    starts: Rows | None = None,
+) -> Finding:
+    """`frame` is a sentence with % where the share goes. A forecast is no firmer than the shares it `starts` from."""
+    dissent, whole = _dissent(rows) or _dissent(starts or rows), span(rows)
     estimates, limits = (
         [row["estimate"] for row in rows.values()],
         f"{whole['lower']:.0%} to {whole['upper']:.0%}",
@@ -172,12 +183,15 @@ def other_chances(accounts: Sequence[Account]) -> Iterator[Finding]:
             yield share(("detection", name, ""), rows, frames[name], _flaws(accounts))
 
 
-def outlook(accounts: Sequence[Account], label: str, tables: Mapping[Account, pd.DataFrame]) -> Finding:
+def outlook(
+    accounts: Sequence[Account], label: str, of: str, tables: Mapping[Account, pd.DataFrame]
+) -> Finding:
     """For the last season ahead."""
     rows = {one: own.iloc[-1] for one, own in tables.items()}
     frame = f"In season {tables[accounts[0]].index[-1]}, expect {words.subject_of(label)} at % of these sites"
     flaws = _flaws(accounts, "detection", "memory") + [ONE_INTERVAL] * (accounts[0].fit.surveys.n_seasons < 3)
-    return share(("outlook", "", label), rows, frame, flaws)
+    starts = {one: one.pasts(of).trend().dropna(subset="estimate").iloc[-1] for one in tables}
+    return share(("outlook", "", label), rows, frame, flaws, starts)
 
 
 def lead(family: str, covariate: str) -> Finding:
