@@ -6,6 +6,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from functools import cache, partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -106,7 +107,6 @@ def trend_trial(truth: str, fault: str, rng: np.random.Generator) -> pd.Series:
         {
             "a firm fall": firm and trend["upper"] < 0,
             "a firm change": firm and not holds(trend, 0),
-            "not put down to chance": firm and not holds(trend, 0) and "by chance" not in trend["sentence"],
             "covered": holds(table.loc["occupancy"], states.mean()),
         }
     )
@@ -129,13 +129,9 @@ def simulations() -> None:
     report("a slope of 1: found on the right rate, %", slope["found"], at_least=90)
     report("  and firm", slope["firm"])
     report("  with a false effect as well", slope["another"])
-    for truth, fault in [*(("a steady share", fault) for fault in FAULTS), ("steady rates", "no fault")]:
+    for truth, fault in product(("a steady share", "steady rates"), FAULTS):
         found = _per_cent(partial(trend_trial, truth, fault))
-        # With steady rates the share at these sites does wander, and the report may rightly say so.
-        report(
-            f"{truth}, {fault}: a firm change, %", found["a firm change"], 10 if "share" in truth else None
-        )
-        report("  and not put down to chance", found["not put down to chance"], at_most=10)
+        report(f"{truth}, {fault}: a firm change, %", found["a firm change"], at_most=10)
         report("  occupancy covered", found["covered"], at_least=85)
     fall = _per_cent(partial(trend_trial, "a fall of 25 points", "no fault"))
     report("a fall of 25 points: firm, %", fall["a firm fall"], at_least=90)

@@ -202,3 +202,9 @@ def test_a_change_is_clear_only_if_every_model_finds_it():
 
     assert "a rise of 10 points" in about_trend(trend(0.02), trend(0.01))
     assert "no clear change" in about_trend(trend(0.02), trend(-0.01))
+
+
+def test_a_change_within_the_luck_of_turnover_is_not_firm(tmp_path):
+    census = oc.Surveys.from_histories(["1 0 0", "0 1 1", "1 1 1", "0 0 0"], [20, 24, 30, 26])
+    found = analysed(tmp_path, census, census=True).tables["findings"].loc["trend"]
+    assert found["standing"] == "fragile" and "a rise of 4 points" in found["sentence"]

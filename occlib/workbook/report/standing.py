@@ -150,6 +150,7 @@ def trend(accounts: Sequence[Account], label: str, of: str) -> Finding:
     else:
         lucky = bool(ways[accounts[0]]) and not all(_beyond_luck(one, of) for one in accounts)
         sentence = findings.about_trend(*trends, subject=subject, hedged=bool(flaws), lucky=lucky)
+        flaws += [("", "more sites, or more seasons")] * lucky
     return _judged(("trend", "", label), rows, sentence, dissent, flaws)
 
 
