@@ -69,7 +69,8 @@ def test_each_covariate_is_tried_at_its_own_level_or_left_out_with_a_reason():
     common = ["kind", "depth", "volume", "rain"]
     assert names(offered)["psi"] == common[:3] and names(offered)["gamma"] == [*common, "season", "trend"]
     assert names(offered)["p"] == [*common, "wind", "season", "visit", "season_visit", "trend"]
-    assert offered.clashes == {
+    by_occasion = {frozenset((name, "season_visit")) for name in ("season", "visit", "trend", "rain")}
+    assert offered.clashes == by_occasion | {
         frozenset(pair) for pair in (("depth", "volume"), ("rain", "season"), ("trend", "season"))
     }
     assert all(
