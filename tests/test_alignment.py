@@ -142,3 +142,14 @@ def test_counts_are_matched_to_their_histories():
         2,
     ]
     assert oc.Surveys.from_histories(by_history.index, by_history).counts.tolist() == [2, 5, 9]
+
+
+def test_two_surveys_cut_from_a_long_table_are_paired_in_order():
+    table = pd.DataFrame({"survey": [1, 2] * 4, "seen": [1, 1, 1, 0, 0, 0, 0, 0]})
+    before, after = (rows["seen"] for _, rows in table.groupby("survey"))
+    with pytest.warns(oc.OccupancyWarning, match="paired in the order given"):
+        assert oc.rules.expected_mistakes(before, after) == oc.rules.expected_mistakes(
+            [1, 1, 0, 0], [1, 0, 0, 0]
+        )
+    with pytest.raises(oc.DataError, match="different indexes"):
+        oc.rules.expected_mistakes(before, after.sort_values())

@@ -1,12 +1,13 @@
 """Take pandas and NumPy objects at their word: an index says whose each value is, and a mask that it is missing."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from occlib.errors import DataError, listing
+from occlib.errors import DataError, OccupancyWarning, listing
 from occlib.labels import tidy
 
 Indexed = pd.Series | pd.DataFrame
@@ -65,6 +66,12 @@ def by_season(values: Any, seasons: pd.Index) -> Any:
     return values
 
 
+def _other_rows(index: pd.Index, other: pd.Index) -> bool:
+    """Row numbers, each in order, with none in common: two surveys cut from one long table."""
+    in_order = all(own.dtype.kind == "i" and own.is_monotonic_increasing for own in (index, other))
+    return in_order and len(index) == len(other) and not index.isin(other).any()
+
+
 def in_one_order(columns: Mapping[Any, Any]) -> dict[Any, Any]:
     """For columns about sites that have no labels yet. Those with an index are put in the order of the first."""
     indexed = {name: values for name, values in columns.items() if isinstance(values, Indexed)}
@@ -72,6 +79,15 @@ def in_one_order(columns: Mapping[Any, Any]) -> dict[Any, Any]:
     first = next(iter(indexed), None)
     for name, values in indexed.items():
         if values.index.equals(order := indexed[first].index):
+            continue
+        if _other_rows(values.index, order):
+            message = (
+                f"{name!r} and {first!r} are from different rows, so they are paired in the order given."
+            )
+            warnings.warn(
+                f"{message} Check that it is the same order of sites.", OccupancyWarning, stacklevel=4
+            )
+            indexed[name] = values.set_axis(order)
             continue
         places = _places(values.index, order) if len(values) == len(order) else None
         if places is None or any(map(np.ndim, others.values())):
