@@ -22,7 +22,7 @@ from occlib.selection.terms import Term
 # A covariate of one rate often passes for others too. So this many are fitted, and AICc tells which it is.
 SHORTLIST = 4
 SEASON_EFFECT = Term("season", "(1|season)")
-NO_PROOF = "Finding nothing is no proof of no effect: the test is strict, and misses weak effects."
+NO_PROOF = "Finding nothing is no proof of no effect: the test misses weak ones."
 
 
 class Offer(NamedTuple):

@@ -191,9 +191,13 @@ def _well_settled(fit: Maximum) -> bool:
     return bool(np.max(largest) <= MAX_NORMAL_SE)
 
 
+def sampling_cost(fit: Maximum) -> float:
+    """In cells of a likelihood with two states."""
+    return fit.likelihood.cells * (len(fit.model.states) / 2) ** 2
+
+
 def wants_posterior(fit: Maximum) -> bool:
-    cost = fit.likelihood.cells * (len(fit.model.states) / 2) ** 2
-    return not _well_settled(fit) and cost <= MAX_UNASKED_CELLS
+    return not _well_settled(fit) and sampling_cost(fit) <= MAX_UNASKED_CELLS
 
 
 def plausible(fit: Maximum, posterior: Callable[[Seed], Posterior], runs: int, seed: Seed) -> Array:

@@ -10,9 +10,10 @@ import pandas as pd
 from occlib.arrays import Array
 from occlib.fitting.design import Design
 from occlib.fitting.search import one_thread
+from occlib.fitting.uncertainty import Z95
 from occlib.inference.checks import assumptions
 from occlib.inference.checks.assumptions import Check
-from occlib.inference.posterior.draws import rough, wants_posterior
+from occlib.inference.posterior.draws import rough, sampling_cost, wants_posterior
 from occlib.inference.prediction import outlook
 from occlib.inference.prediction.projection import season_labels, with_seasons_apart
 from occlib.inference.prediction.trend import Pasts
@@ -28,7 +29,7 @@ CLEAR_FAILURE = 0.01  # several checks bear on a finding, and a true model shoul
 
 
 def samples_posterior(fit: Fit) -> bool:
-    return wants_posterior(fit) and fit.likelihood.cells * (len(fit.model.states) / 2) ** 2 <= SMALL
+    return wants_posterior(fit) and sampling_cost(fit) <= SMALL
 
 
 class _Sketch(Fit):
@@ -76,7 +77,7 @@ class Account:
             shares.append(((found * occupied).sum() / tries, tries))
         (share, tries), *drawn = shares
         variance = np.var([one for one, _ in drawn], ddof=1) + fit.c_hat * share * (1 - share) / tries
-        reach = 1.96 * np.sqrt(variance)
+        reach = Z95 * np.sqrt(variance)
         return pd.Series({"estimate": share, "lower": max(share - reach, 0), "upper": min(share + reach, 1)})
 
     @cached_property

@@ -10,6 +10,7 @@ from scipy.special import chdtrc
 from occlib.arrays import Array
 from occlib.errors import IdentifiabilityWarning
 from occlib.fitting.search import one_thread
+from occlib.fitting.uncertainty import Z95
 from occlib.inference.checks import robust
 from occlib.inference.checks.assumptions import ALPHA
 from occlib.models.fit import Fit
@@ -160,8 +161,8 @@ def _beyond_luck(account: Account, of: str) -> bool:
     first, *_, last = pasts.trend()["estimate"].dropna()
     changed = min(np.nansum(pasts.centre.gained + pasts.centre.lost), first + last - 2 * first * last)
     _, lower, upper = pasts.overall().loc["change"]
-    variance = changed / fit.surveys.counts[fit.design.recorded].sum() + ((upper - lower) / 3.92) ** 2
-    return bool(abs(last - first) > 1.96 * np.sqrt(variance))
+    variance = changed / fit.surveys.counts[fit.design.recorded].sum() + ((upper - lower) / (2 * Z95)) ** 2
+    return bool(abs(last - first) > Z95 * np.sqrt(variance))
 
 
 def detection(accounts: Sequence[Account], label: str, of: str, species: int) -> Finding:
@@ -218,7 +219,7 @@ def effect(
         places = [design.names.index(name) for name in names]
         values = (design.to_coefficients @ one.fit.theta)[places]
         spreads = [whole[np.ix_(places, places)] for whole in covariances(one.fit)]
-        reach = 1.96 * np.sqrt(np.max([np.diag(spread) for spread in spreads], axis=0))
+        reach = Z95 * np.sqrt(np.max([np.diag(spread) for spread in spreads], axis=0))
         sound = one.fit.summary()["se"].iloc[places].notna().all()
         reach = reach if sound else reach * np.nan
         slopes[one] = pd.DataFrame({"estimate": values, "lower": values - reach, "upper": values + reach})

@@ -5,6 +5,7 @@ import pandas as pd
 from occlib.errors import ConvergenceWarning
 from occlib.fitting.predictors import OCCASIONS
 from occlib.inference.checks.assumptions import ALPHA
+from occlib.selection.tested import NO_PROOF
 from occlib.workbook.report import advice, findings, words
 from occlib.workbook.report.analysis import Analysis
 
@@ -35,7 +36,7 @@ def about_covariates(study: Analysis) -> list[str]:
             for family in dict.fromkeys(one.family for one in leads)
         )
         said.append(f"Leads, which AICc likes but which may be noise: {listed}.")
-    return said + ["Finding nothing is no proof of no effect: the test misses weak ones."] * bool(study.tests)
+    return said + [NO_PROOF] * bool(study.tests)
 
 
 def _signs_of_overfitting(study: Analysis) -> list[str]:
