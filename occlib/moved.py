@@ -103,7 +103,7 @@ def _forward(module: ModuleType) -> None:
 
     def find(name: str) -> Any:
         if name == "__all__" and path in MOVED:  # for `import *`
-            return [public for home in homes() for public in vars(home) if not public.startswith("_")]
+            return [name for home in [*homes(), module] for name in vars(home) if not name.startswith("_")]
         if f"{path}.{name}".lstrip(".") in MOVED:
             return import_module(f"{module.__name__}.{name}")
         # A package is asked for its own submodules before they are loaded, and a home may be one of them.

@@ -1,4 +1,4 @@
-"""Programs written for either release keep working, and what they stored still opens. See also `make released`."""
+"""Programs written for any release keep working, and what they stored still opens. See also `make released`."""
 
 import ast
 import importlib
@@ -14,7 +14,9 @@ import pandas as pd
 import pytest
 
 import occlib as oc
+from occlib.moved import MOVED
 from occlib.publishing import cli, notebooks
+from occlib.publishing.app import archive
 from occlib.workbook.scorecard.claims import SOURCES, read_claims
 from tests.support import ROOT, study, tiny_notebook
 
@@ -139,8 +141,30 @@ def test_released_imports_keep_working(module):
     assert [name for name in RELEASED[module].split() if not hasattr(found, name)] == []
 
 
-def test_every_module_of_the_last_release_can_be_imported():
-    names = (RELEASES[-1] / "modules.txt").read_text("utf-8").split()
+def test_a_released_course_is_marked_as_it_was(tmp_path):
+    course = shutil.copytree(RELEASES[2] / "course", tmp_path / "course")
+    then = pd.read_csv(course / "marks.csv").drop(columns="note")
+    assert cli.main(["mark", str(course)]) == 0
+    pd.testing.assert_frame_equal(pd.read_csv(course / "marks.csv").drop(columns="note"), then)
+
+
+def test_a_released_download_opens_whole():
+    saved = archive.read((RELEASES[2] / "synthetic_download.zip").read_bytes(), "the download")
+    assert saved.parameters == {"data": "inputs/synthetic_ponds.csv", "terms": [], "gof_runs": 0, "ahead": 0}
+    assert list(saved.inputs) == [saved.parameters["data"]] and not saved.changed and "Findings" in saved.page
+
+
+@pytest.mark.parametrize("module", MOVED)
+def test_a_star_import_of_a_released_module_gives_its_own_names_too(module):
+    names = {}
+    exec(f"from occlib.{module} import *", names)
+    own = {name for name in vars(sys.modules[f"occlib.{module}"]) if not name.startswith("_")}
+    assert own <= names.keys() and (module != "models.model" or names["Model"] is oc.Model)
+
+
+@pytest.mark.parametrize("release", RELEASES[1:], ids=lambda folder: folder.name)
+def test_every_module_of_a_release_can_be_imported(release):
+    names = (release / "modules.txt").read_text("utf-8").split()
     assert [importlib.import_module(name).__name__ for name in names] == names
 
 
