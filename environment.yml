@@ -3,6 +3,7 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - filelock>=3.12.0
   - formulaic>=1.1.1
   - ipykernel>=6.17.1
   - ipywidgets>=7.7.1
@@ -19,6 +20,7 @@ dependencies:
   - papermill>=2.6.0
   - pillow>=10.0.0
   - pooch>=1.8.0
+  - psutil>=5.9.4
   - rdata>=0.11.2
   - scipy>=1.13.0
   - threadpoolctl>=3.5.0

@@ -56,6 +56,7 @@ MOVED: dict[str, list[str]] = {
     "plots.mechanisms": ["workbook.sources.mechanisms.figures"],
     "plots.ponds": ["workbook.sources.skelly_meir.figures"],
     "plots.springs": ["workbook.sources.nicol.figures"],
+    "publishing.destination": ["files.destination"],
     "studies": [],
     "studies.example": ["datasets"],
     "studies.management": ["workbook.sources.nicol.management"],

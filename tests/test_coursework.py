@@ -161,6 +161,137 @@ def test_the_notebook_runs_and_a_calculation_counts_by_its_saved_result(course):
     assert marks(course).loc["Ada", ["total", "b1"]].tolist() == [1, 1]
 
 
+def right_answers(course, name="Ada"):
+    return {q: how["right"] for q, how in assigning.read_key(course)["students"][name]["questions"].items()}
+
+
+def hand_in_run(course, source, printed, ran_at=1):
+    """A notebook with one more cell, whose last cell ran fifth and printed these answers."""
+    path = folder_of(course, "Ada") / "coursework.ipynb"
+    notebook = nbformat.read(path, 4)
+    notebook.cells.insert(-1, nbformat.v4.new_code_cell(source, execution_count=ran_at))
+    if printed:
+        record = json.dumps({f"answer_{name}": str(value) for name, value in printed.items()})
+        notebook.cells[-1].outputs = [nbformat.v4.new_output("stream", text=f"ANSWERS {record}\n")]
+        notebook.cells[-1].execution_count = 5
+    nbformat.write(notebook, path)
+    return path, notebook
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "answer_{0}, other = {1!r}, f()",
+        "answer_{0}, other = f()",
+        "other = answer_{0} = {1!r}",
+        "answer_{0}: float = {1!r}",
+        "if True:\n    answer_{0} = {1!r}\nelse:\n    answer_{0} = 99",
+        "answer_{0} = 99\nanswer_{0} -= f()",
+        "for answer_{0} in f(): pass",
+        "globals()['answer_{0}'] = f()",
+    ],
+)
+def test_an_answer_counts_however_it_was_set(course, line):
+    right = right_answers(course) | {"written": "Words."}
+    hand_in_run(course, "\n".join(line.format(*pair) for pair in right.items()), right)
+    assert marks(course).loc["Ada", ["total", "note"]].tolist() == [11, ""]
+
+
+@pytest.mark.parametrize("stray", ["ANSWERS {}", "ANSWERS {so far}", 'ANSWERS {"answer_a1": "99"}'])
+def test_a_stray_print_is_no_record(course, stray):
+    right = right_answers(course)
+    path, notebook = hand_in_run(course, "\n".join(f"answer_{name} = f()" for name in right), right)
+    output = nbformat.v4.new_output("stream", text=f"{stray}\n")
+    notebook.cells.append(nbformat.v4.new_code_cell(f"print({stray!r})", outputs=[output]))
+    nbformat.write(notebook, path)
+    assert marks(course)["total"]["Ada"] == 11
+
+
+def test_the_instructor_is_told_of_an_error_that_stopped_the_notebook(course):
+    path, notebook = hand_in_run(course, "answer_a1 = f()\nanswer_b3 = f()", None)
+    notebook.cells[3].outputs = [nbformat.v4.new_output("error", ename="NameError", evalue="", traceback=[])]
+    nbformat.write(notebook, path)
+    assert "No result is saved for A1, B3, because cell 4 ended in NameError" in marks(course)["note"]["Ada"]
+
+
+def test_an_answer_corrected_after_the_last_cell_ran_is_marked_or_noted(course):
+    source = f"answer_a1 = {right_answers(course)['a1']}\nanswer_a3 = f()"
+    hand_in_run(course, source, {"a1": 99, "a3": 99}, ran_at=6)
+    row = marks(course).loc["Ada"]
+    assert row["a1"] == 1 and "another value for A1" in row["note"]
+    assert "after the last cell recorded A3" in row["note"]
+
+
+def test_a_folder_returned_one_level_down_is_marked(course):
+    folder = folder_of(course, "Ada")
+    blank = (folder / "coursework.ipynb").read_bytes()
+    (folder / "Ada").mkdir()
+    hand_in(course, "Ada", right_answers(course)).rename(folder / "Ada/coursework.ipynb")
+    (folder / "coursework.ipynb").write_bytes(blank)
+    row = marks(course).loc["Ada"]
+    assert row["total"] == 11 and "Ada/coursework.ipynb was marked" in row["note"]
+
+
+@pytest.mark.parametrize("essay", [r"Here $\xi$ is low.", r"So $\beta$ is \textbf{small}.", 'It is "safe"'])
+@pytest.mark.parametrize("closing", ['"""', ""])
+def test_an_essay_need_not_be_valid_python(course, essay, closing):
+    hand_in_run(course, f'answer_written = """{essay}{closing}', None)
+    marks(course)
+    assert f"They wrote: {essay}\n" in (course / "marking_guide.txt").read_text("utf-8")
+
+
+@pytest.mark.parametrize("saved_as", [{}, {"sep": ";", "encoding": "utf-8-sig", "lineterminator": "\r\n"}])
+@pytest.mark.parametrize("first_release", [False, True])
+def test_marking_a_late_student_keeps_all_that_the_instructor_entered(course, saved_as, first_release):
+    def table():
+        return pd.read_csv(course / "marks.csv", dtype=str, keep_default_na=False, index_col="student")
+
+    marks(course)
+    if first_release:
+        (course / marking.GIVEN).unlink()
+    edited = table().assign(comment="")
+    edited.loc["Zoë Ørsted", ["written", "comment", "a1"]] = ["3.5", "Well put.", "1"]
+    edited.loc["Na", "written"] = "2"
+    edited.iloc[::-1].to_csv(course / "marks.csv", **saved_as)
+    (course / "feedback/Na.txt").write_text("See me.")
+    hand_in(course, "Ada", right_answers(course))
+    columns = ["written", "comment", "a1", "total"]
+    for _ in range(2):
+        marks(course)
+        assert table().loc["Zoë Ørsted", columns].tolist() == ["3.5", "Well put.", "1", "1"]
+        assert table()["note"]["Zoë Ørsted"].count("the marker gives a1 = 0") == 1
+    assert table()["total"]["Ada"] == "11" and (course / "feedback/Na.txt").read_text() == "See me."
+    assert main(["mark", str(course), "--overwrite"]) == 0
+    assert table().loc["Zoë Ørsted", columns].tolist() == ["3.5", "Well put.", "0", "0"]
+    assert table()["written"]["Na"] == "2"
+
+
+@pytest.mark.parametrize(
+    "field", ["seed", "students", "folder", "questions", "guide", "right", "within", "slips"]
+)
+def test_a_key_with_a_field_missing_is_called_damaged(course, field):
+    key = course / assigning.KEY
+    key.write_text(key.read_text("utf-8").replace(f'"{field}"', '"other"', 1), "utf-8")
+    with pytest.raises(oc.InputError, match="key.json is damaged"):
+        marking.mark(course)
+
+
+def test_the_advice_for_a_damaged_key_works(tmp_path):
+    names, course = write_roster(tmp_path / "roster.csv", ["Ada", "प्रिया शर्मा"]), tmp_path / "course"
+    assigning.assign(names, course, "a seed", jobs=1)
+    assert folder_of(course, "प्रिया शर्मा").name == "प्रिया शर्मा"
+    hand_in(course, "Ada", {"a1": 0.5})
+    whole = contents(course)
+    (course / assigning.KEY).write_text('{"format": 1, "seed": "a seed", "stud')
+    with pytest.raises(oc.InputError, match="--seed SEED"):
+        assigning.assign(names, course, jobs=1)
+    with pytest.raises(oc.InputError, match="does not give the studies"):
+        assigning.assign(names, course, "a wrong seed", jobs=1)
+    assert assigning.assign(names, course, "a seed", jobs=1) == []
+    (course / f"{assigning.KEY}.damaged").unlink()
+    assert contents(course) == whole
+
+
 def test_the_same_seed_gives_the_same_course_and_a_late_student_changes_nobody(assigned, tmp_path):
     out = tmp_path / "course"
     assigning.assign(write_roster(tmp_path / "a.csv", NAMES[2::-1]), out, "a secret seed", jobs=1)
@@ -187,8 +318,11 @@ def test_students_hold_no_key_and_have_safe_folders_and_different_truths(assigne
     )
 
 
-def test_nothing_is_overwritten_unasked(course, tmp_path):
+def test_nothing_is_overwritten_unasked(course, tmp_path, capsys):
     marks(course)
+    (course / "marking_guide.txt").write_text("with my comments")
+    assert main(["mark", str(course)]) == 1 and "--out" not in capsys.readouterr().err
+    (course / "marking_guide.txt").unlink()
     (course / "marks.csv").write_text("with the written marks")
     assert main(["mark", str(course)]) == 1 and (course / "marks.csv").read_text() == "with the written marks"
     assert main(["mark", str(course), "--overwrite"]) == 0

@@ -2,10 +2,13 @@
 
 import errno
 import json
+import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
+import time
 from contextlib import chdir
 from pathlib import Path
 
@@ -93,7 +96,7 @@ def failing_at(monkeypatch, method, call):
     monkeypatch.setattr(Path, method, fail)
 
 
-@pytest.mark.parametrize(("method", "call"), [("write_bytes", 2), ("rename", 2), ("rename", 6)])
+@pytest.mark.parametrize(("method", "call"), [("write_bytes", 2), ("replace", 2), ("replace", 6)])
 def test_a_full_disk_leaves_the_results_as_they_were(tmp_path, capsys, monkeypatch, method, call):
     assert run(tmp_path, f"{WRITE.format('a', 'old')}; {WRITE.format('stale', 'old')}") == 0
     before = contents(tmp_path / "out")
@@ -135,3 +138,28 @@ def test_a_clash_that_shows_only_later_keeps_the_work(tmp_path, capsys):
     (tmp_path / "out/a.csv").write_text("mine")
     assert run(tmp_path, WRITE.format("a", "new")) == 1 and (tmp_path / "out/a.csv").read_text() == "mine"
     assert kept_results(capsys.readouterr().err) == ["a.csv", "settings.json", "tiny.html"]
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_ctrl_c_ends_a_run_in_one_line_and_leaves_nothing_behind(tmp_path, jobs):
+    source = f"""
+import joblib, pathlib, time
+wait = lambda: (pathlib.Path({str(tmp_path / "started")!r}).touch(), time.sleep(60))
+joblib.Parallel({jobs})([joblib.delayed(wait)()] * 2)
+"""
+    command = [Path(sys.executable).with_name("occlib"), "run", tiny_notebook(tmp_path, source)]
+    running = subprocess.Popen(
+        command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, start_new_session=True
+    )
+    while running.poll() is None and not (tmp_path / "started").exists():
+        time.sleep(0.05)
+    os.killpg(running.pid, signal.SIGINT)
+    # Its output ends only when every process that it started has ended.
+    assert running.communicate(timeout=30)[1] == "occlib: Stopped.\n" and running.returncode == 130
+    assert not (tmp_path / "results").exists()
+
+
+def test_lab_has_the_command_on_its_path(monkeypatch):
+    monkeypatch.setenv("PATH", os.defpath)
+    monkeypatch.setattr(subprocess, "call", lambda *_, **__: shutil.which("occlib"))
+    assert main(["lab"]) == str(Path(sys.executable).with_name("occlib"))

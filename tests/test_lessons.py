@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from occlib.publishing import editions, notebooks, report
+from occlib.publishing import editions, kernel, notebooks, report
 from occlib.workbook.exercises import EXERCISES, check, grade
 from occlib.workbook.exercises.checking import Choice, Computation, Prediction
 from tests.support import LESSONS, QUICK, ROOT, WITH_SLIDERS
@@ -208,3 +208,18 @@ def test_nbgrader_gives_full_marks_to_solutions_and_none_to_blanks(tmp_path):
         "solved": sum(name[0] == "0" for name in EXERCISES),
     }
     assert (marks["max_score"] == len(EXERCISES)).all()
+
+
+@pytest.mark.slow
+def test_nbgrader_validates_the_student_edition_by_its_answers(tmp_path):
+    from nbgrader.validator import Validator
+
+    editions.lay_out(tmp_path, student=True)
+    path = tmp_path / f"notebooks/{LESSONS[0]}.ipynb"
+    notebook = nbformat.read(path, 4)
+    answer = next(cell for cell in notebook.cells if 'check("0c"' in cell.source)
+    answer.source = answer.source.replace("...", '"b"')
+    nbformat.write(notebook, path)
+    with kernel.this_python():
+        failed = [cell["source"] for cell in Validator().validate(str(path))["failed"]]
+    assert len(failed) == sum(name[0] == "0" for name in EXERCISES) - 1 and '"0c"' not in str(failed)

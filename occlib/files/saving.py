@@ -7,36 +7,49 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 
-def save_all(folder: Path, files: Mapping[str, bytes], stale: Iterable[str] = ()) -> None:
-    """Write `files` and remove the `stale` ones. If anything fails, as when the disk fills, undo it all.
+def save_all(
+    folder: Path, files: Mapping[str, bytes], stale: Iterable[str] = (), prefix: str = ".occlib-"
+) -> None:
+    """Write `files`, in order, and remove the `stale` ones. If anything fails, as when the disk fills, undo it all.
 
-    Everything is first written beside its place. What is left is renaming, which needs no more room.
+    Everything is first written beside its place, in a folder whose name starts with `prefix`, along with a copy
+    of what it replaces. What is left is renaming, which needs no more room and never leaves a file missing.
     """
     with ExitStack() as undo:
         for parent in {(folder / name).parent for name in files}:
             _make_folder(parent, undo)
-        staging = Path(tempfile.mkdtemp(prefix=".occlib-", dir=folder))
+        staging = Path(tempfile.mkdtemp(prefix=prefix, dir=folder))
         undo.callback(shutil.rmtree, staging, ignore_errors=True)
-        for number, content in enumerate(files.values()):
-            (staging / f"new{number}").write_bytes(content)
+        changes = []
         for number, name in enumerate([*files, *stale]):
             target, new, old = folder / name, staging / f"new{number}", staging / f"old{number}"
-            if target.is_file():
-                if name in files:
-                    shutil.copymode(target, new)
-                target.rename(old)
-                undo.callback(old.replace, target)
             if name in files:
-                new.rename(target)
-                undo.callback(target.unlink)
+                new.write_bytes(files[name])
+                if target.is_file():
+                    shutil.copy2(target, old)
+                    shutil.copymode(target, new)
+            changes.append((target, new, old))
+        for target, new, old in changes:
+            if new.exists():
+                new.replace(target)
+            elif target.is_file():
+                target.replace(old)
+            undo.callback(_put_back, old, target)
         undo.pop_all()
     shutil.rmtree(staging)
+
+
+def _put_back(old: Path, target: Path) -> None:
+    if old.exists():
+        old.replace(target)
+    else:
+        target.unlink(missing_ok=True)
 
 
 def _make_folder(folder: Path, undo: ExitStack) -> None:
     if not folder.is_dir():
         _make_folder(folder.parent, undo)
-        folder.mkdir()
+        folder.mkdir(exist_ok=True)
         undo.callback(_remove_if_empty, folder)
 
 

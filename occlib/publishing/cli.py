@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -43,7 +44,9 @@ def _parser() -> argparse.ArgumentParser:
             "--out", type=Path, default=Path(folder), help="folder to write (default: %(default)s)"
         )
         command.add_argument(
-            "--overwrite", action="store_true", help="also replace files that occlib did not write"
+            "--overwrite",
+            action="store_true",
+            help="also replace files that occlib did not write, but never an input",
         )
         command.add_argument(
             "--timeout", type=int, default=3600, help="seconds allowed for a cell (default: %(default)s)"
@@ -70,7 +73,11 @@ def _parser() -> argparse.ArgumentParser:
     )
     mark = commands.add_parser("mark", help="mark the coursework, without running it")
     mark.add_argument("course", type=Path)
-    mark.add_argument("--overwrite", action="store_true", help="also replace marks that you have changed")
+    mark.add_argument(
+        "--overwrite",
+        action="store_true",
+        help="undo your changes, but keep the written marks",
+    )
     refresh = commands.add_parser("refresh", help="rerun notebooks and save their outputs in place")
     refresh.add_argument("notebooks", nargs="*", help="default: all")
     return parser
@@ -146,9 +153,13 @@ def _new(options: Namespace) -> None:
 def _lab(options: Namespace) -> int:
     start = "--LabApp.default_url=/lab/tree/notebooks/00_start_here.ipynb"
     with kernel.this_python():
-        return subprocess.call(
-            [sys.executable, "-m", "jupyterlab", start, *options.extra], cwd=_editable_home()
-        )
+        # Ctrl-C is left to JupyterLab, which asks before it shuts down and so gives time to save.
+        before = signal.signal(signal.SIGINT, lambda *_: None)
+        try:
+            command = [sys.executable, "-m", "jupyterlab", start, *options.extra]
+            return subprocess.call(command, cwd=_editable_home())
+        finally:
+            signal.signal(signal.SIGINT, before)
 
 
 def _fetch(options: Namespace) -> None:

@@ -23,11 +23,17 @@ def bare_solution(source: str) -> str:
 
 
 def without_solutions(notebook: NotebookNode, name: str) -> NotebookNode:
-    """A cell that is all solution, or tagged "solution" or "grade", goes. One that is partly so keeps a blank."""
+    """A cell that is all solution, or tagged "solution", goes. One that is partly so keeps a blank.
+
+    The folded cells tagged "grade" stay, since they are all that nbgrader's Validate looks at.
+    """
     cells = []
     for number, cell in enumerate(notebook.cells, 1):
-        if {"solution", "grade"} & set(cell.metadata.get("tags", [])):
+        tags = cell.metadata.get("tags", [])
+        if "solution" in tags:
             continue
+        if "grade" in tags:
+            cell.outputs, cell.execution_count = [], None
         if BEGIN in cell.source or END in cell.source:
             rest = _SOLUTION.sub("", cell.source)
             if BEGIN in rest or END in rest:

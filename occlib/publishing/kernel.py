@@ -3,9 +3,10 @@
 import json
 import os
 import sys
+import sysconfig
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 NAME = "python3"
@@ -22,10 +23,13 @@ def this_python() -> Iterator[None]:
     with tempfile.TemporaryDirectory() as folder:
         (place := Path(folder, "kernels", NAME)).mkdir(parents=True)
         (place / "kernel.json").write_text(json.dumps(spec))
-        with variable(
-            "JUPYTER_PATH", os.pathsep.join(filter(None, [folder, os.environ.get("JUPYTER_PATH")]))
-        ):
+        # So that `occlib` is found in Lab's terminal and in a cell, though no environment was activated.
+        with _first_on("JUPYTER_PATH", folder), _first_on("PATH", sysconfig.get_path("scripts")):
             yield
+
+
+def _first_on(name: str, folder: str) -> AbstractContextManager[None]:
+    return variable(name, os.pathsep.join(filter(None, [folder, os.environ.get(name)])))
 
 
 @contextmanager

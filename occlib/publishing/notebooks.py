@@ -4,8 +4,10 @@ import difflib
 import logging
 import os
 import sys
+import threading
 from base64 import b64encode
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,7 @@ from occlib.errors import InputError, listing
 from occlib.files.saving import save_all
 from occlib.publishing import kernel, settings
 from occlib.repeat import QUIET
+from occlib.workbook.saving import BY_COMMAND
 from occlib.workbook.widgets.frames import WANTED
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
@@ -88,6 +91,22 @@ def _anchored(parameter: str, given: str) -> str:
     return given if parameter == "covariates" and not path.exists() else str(path.resolve())
 
 
+def _in_the_background(
+    function: Callable[..., NotebookNode], *arguments: Any, **options: Any
+) -> NotebookNode:
+    """In the main thread, nbclient would catch Ctrl-C itself and report a dead kernel, at great length."""
+    outcome: Future[NotebookNode] = Future()
+
+    def work() -> None:
+        try:
+            outcome.set_result(function(*arguments, **options))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    return outcome.result()
+
+
 def execute(
     path: Path,
     parameters: Mapping[str, Any],
@@ -108,8 +127,13 @@ def execute(
     os.environ[QUIET] = "1"  # nobody sees a bar in the kernel; papermill shows one for the cells
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     try:
-        with kernel.this_python(), kernel.variable(WANTED, "1" * frames):
-            return papermill.execute_notebook(
+        with (
+            kernel.this_python(),
+            kernel.variable(WANTED, "1" if frames else ""),
+            kernel.variable(BY_COMMAND, "1" if results else ""),
+        ):
+            return _in_the_background(
+                papermill.execute_notebook,
                 _read(path),
                 None,
                 given,
@@ -143,7 +167,7 @@ def execute_here(path: Path, parameters: Mapping[str, Any]) -> NotebookNode:
     notebook, names = nbformat.read(path, 4), dict[str, Any]()
     for cell in notebook.cells:
         if cell.cell_type == "code":
-            with capture_output() as shown:
+            with capture_output() as shown, kernel.variable(BY_COMMAND, "1"):
                 exec(cell.source, names)
             if "parameters" in cell.metadata.get("tags", []):
                 names |= parameters

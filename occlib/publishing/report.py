@@ -11,8 +11,8 @@ import pandas as pd
 from nbformat import NotebookNode
 
 from occlib.errors import InputError
+from occlib.files.destination import Destination, files_among
 from occlib.publishing import notebooks, pages, settings
-from occlib.publishing.destination import publishing
 from occlib.repeat import each
 from occlib.workbook.report import analysis
 from occlib.workbook.scorecard.claims import AUDITS, SOURCES, ScorecardError, read_claims
@@ -43,7 +43,8 @@ def run_one(
 ) -> Path:
     path = notebooks.find(name)
     expected = [f"{path.stem}.html", settings.NAME, *(f"{table}.csv" for table in TABLES.get(path.stem, ()))]
-    with publishing(out, path.stem, expected, overwrite) as folder:
+    destination = Destination(out, path.stem, overwrite, files_among(parameters.values()))
+    with destination.staging(expected) as folder:
         (folder / settings.NAME).write_text(settings.as_text(path.stem, parameters, out), "utf-8")
         notebook = notebooks.execute(path, parameters, folder, timeout, frames=True)
         pages.save(folder, path.stem, pages.notebook_page(notebook, False, shown(parameters)))
@@ -59,7 +60,8 @@ def _run_or_read(path: Path, results: Path, timeout: int) -> NotebookNode:
 def run_all(out: Path, overwrite: bool = False, timeout: int = 3600) -> Path:
     paths = sorted(notebooks.every(), key=lambda path: not path.stem.startswith(SLOW))
     expected = ["index.html", "scorecard.csv", *(f"{path.stem}.html" for path in paths)]
-    with publishing(out, "report", expected, overwrite) as folder, tempfile.TemporaryDirectory() as results:
+    destination = Destination(out, "report", overwrite)
+    with destination.staging(expected) as folder, tempfile.TemporaryDirectory() as results:
         print(f"Running {len(paths)} notebooks. This takes a few minutes.", flush=True)
         for path in filter(notebooks.lacks_data, paths):
             print(

@@ -1,6 +1,5 @@
 """`settings.json`: what a run was given, so that it can be run again. It is a stored format."""
 
-import hashlib
 import json
 import os
 from collections.abc import Callable, Mapping
@@ -8,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from occlib.errors import InputError
+from occlib.files.destination import digest
 from occlib.workbook.display import package_versions
+from occlib.workbook.report.analysis import FILE_PARAMETERS
 
 NAME = "settings.json"
 FORMAT = 1
-FILE_PARAMETERS = ("data", "effort", "covariates", "new_data")
 
 
 def each_file(parameters: Mapping[str, Any], change: Callable[[str, str], Any]) -> dict[str, Any]:
@@ -26,11 +26,6 @@ def each_file(parameters: Mapping[str, Any], change: Callable[[str, str], Any]) 
         return change(name, str(given)) if given and isinstance(given, str | Path) else given
 
     return {name: changed(name, v) if name in FILE_PARAMETERS else v for name, v in parameters.items()}
-
-
-def digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def as_text(notebook: str, parameters: Mapping[str, Any], folder: Path) -> str:

@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 from nbformat import NotebookNode
 
 from occlib.errors import InputError
+from occlib.files.destination import MANIFEST
 from occlib.publishing import notebooks, pages, report, settings
+from occlib.workbook.report.analysis import NOTEBOOK
 
-NOTEBOOK = "04_your_own_data"
 INPUTS = "inputs"
 MAX_BYTES = 250_000_000  # uploaded at once, or unpacked
 
@@ -30,6 +31,7 @@ def write(folder: Path, parameters: Mapping[str, Any], on_step: Callable[[str], 
     """Run the report into `folder`, whose `inputs` hold the files that the parameters name."""
     path = notebooks.home(prefer_current=False) / f"notebooks/{NOTEBOOK}.ipynb"
     notebook = notebooks.execute_here(path, {**parameters, "results": folder, "on_step": on_step})
+    (folder / MANIFEST).unlink()
     pages.save(folder, NOTEBOOK, pages.notebook_page(notebook, False, report.shown(parameters)))
     (folder / settings.NAME).write_text(settings.as_text(NOTEBOOK, parameters, folder), "utf-8")
     _save_figures(notebook, folder / "figures")

@@ -2,13 +2,14 @@
 
 import hashlib
 import json
+import math
 import secrets
 from pathlib import Path
 from typing import Any
 
 import nbformat
 
-from occlib.errors import InputError, listing
+from occlib.errors import InputError
 from occlib.files.saving import save_all
 from occlib.files.write import csv_text
 from occlib.publishing.coursework import roster, studies
@@ -17,22 +18,47 @@ from occlib.repeat import each
 
 KEY = "instructor/key.json"
 FORMAT = 1
+QUESTIONS = 11
 NOTEBOOK = "coursework.ipynb"
 TEMPLATE = Path(__file__).parents[1] / "templates" / NOTEBOOK
 
 
+class DamagedKey(InputError):
+    """The key is missing or unreadable. Its seed can make it again."""
+
+
+def _is_whole(student: Any) -> bool:
+    questions = student["questions"].values()
+    return (
+        isinstance(student["folder"], str)
+        and all(isinstance(line, str) for line in student["guide"])
+        and len(questions) == QUESTIONS
+        and all({"right", "hint"} <= own.keys() and isinstance(own["slips"], dict) for own in questions)
+        and all(isinstance(own["right"], str) or own["within"] + own["right"] < math.inf for own in questions)
+    )
+
+
 def read_key(course: Path) -> dict[str, Any]:
+    path = course / KEY
+    again = f"run `occlib assign ROSTER --out {course} --seed SEED` with the course's own seed, which makes it again"
     try:
-        key = json.loads((course / KEY).read_text("utf-8"))
-        if key["format"] <= FORMAT and key["seed"] and isinstance(key["students"], dict):
+        key = json.loads(path.read_text("utf-8"))
+        if key["format"] > FORMAT:
+            raise InputError(f"{path} was written by a later occlib. Upgrade to read it.")
+        if key["seed"] and key["students"] and all(map(_is_whole, key["students"].values())):
             return dict(key)
     except FileNotFoundError:
-        raise InputError(f"There is no {course / KEY}. Give the folder that `occlib assign` wrote.") from None
-    except (ValueError, KeyError, TypeError):
-        raise InputError(
-            f"{course / KEY} is damaged. Restore it, or assign again with the same --seed."
+        raise DamagedKey(
+            f"There is no {path}. Give the folder that `occlib assign` wrote. If the key is lost, {again}."
         ) from None
-    raise InputError(f"{course / KEY} was written by a later occlib. Upgrade to read it.")
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError):
+        pass
+    raise DamagedKey(
+        f"{path} is damaged. Restore it from a copy, or {again} and leaves the students' work alone. "
+        "The seed stands near the top of the file, if that can still be read."
+    )
 
 
 def _own_seed(seed: str, name: str) -> int:
@@ -48,30 +74,63 @@ def _notebook(name: str) -> bytes:
     return as_bytes(notebook)
 
 
+def _holders(course: Path, tables: dict[str, bytes]) -> list[str]:
+    """The folders that already hold one of these very studies."""
+    return [
+        path.parent.name
+        for file, content in tables.items()
+        for path in course.glob(f"students/*/{file}")
+        if path.read_bytes() == content
+    ]
+
+
 def assign(path: Path, course: Path, seed: str | None = None, jobs: int | None = -1) -> list[str]:
-    """Returns the students who were added. Those that the course already has are left as they are."""
-    key = {"format": FORMAT, "seed": seed or secrets.token_hex(16), "students": {}}
-    key = read_key(course) if (course / KEY).exists() else key
+    """Returns the students who were added. Those that the course already has are left as they are.
+
+    If the key is lost or damaged, the same `seed` makes it again.
+    """
+    files, mending = {}, False
+    try:
+        key = read_key(course)
+    except DamagedKey:
+        if (course / KEY).exists():
+            if not seed:
+                raise
+            files[f"{KEY}.damaged"] = (course / KEY).read_bytes()
+        key = {"format": FORMAT, "seed": seed or secrets.token_hex(16), "students": {}}
+        mending = bool(seed) and any(course.glob("students/*"))
     if seed and seed != key["seed"]:
         raise InputError(f"{course} was made with another seed. Leave --seed out, or choose another --out.")
     students: Any = key["students"]
     new = [name for name in roster.read(path) if name.casefold() not in map(str.casefold, students)]
-    for name in new:
-        students[name] = {"folder": roster.folder_for(name, [own["folder"] for own in students.values()])}
-    folders = {name: f"students/{students[name]['folder']}" for name in new}
-    if existing := [folder for folder in folders.values() if (course / folder).exists()]:
-        raise InputError(
-            f"{course} already holds {listing(existing, 3)}. Nothing was written: choose another --out."
-        )
     drawn = each(studies.draw, [_own_seed(str(key["seed"]), name) for name in new], jobs, "Students")
-    files = {}
-    for name, own in zip(new, drawn, strict=True):
-        files[f"{folders[name]}/{NOTEBOOK}"] = _notebook(name)
-        files |= {
-            f"{folders[name]}/synthetic_{kind}.csv": csv_text(s.table).encode() for kind, s in own.items()
+    tables = [
+        {f"synthetic_{kind}.csv": csv_text(s.table).encode() for kind, s in own.items()} for own in drawn
+    ]
+    holders = [_holders(course, own) if mending else [] for own in tables]
+    if mending and not any(holders):
+        raise InputError(
+            f"That seed does not give the studies in {course / 'students'}. Nothing was written: "
+            "check the seed and the roster, or choose another --out."
+        )
+    added = []
+    for name, own, own_tables, held in zip(new, drawn, tables, holders, strict=True):
+        folder = roster.folder_for(name, [other["folder"] for other in students.values()])
+        folder = held[0] if held and folder not in held else folder
+        students[name] = {
+            "folder": folder,
+            "questions": {q: how for study in own.values() for q, how in study.questions.items()},
+            "guide": [study.guide for study in own.values()],
         }
-        students[name]["questions"] = {q: how for study in own.values() for q, how in study.questions.items()}
-        students[name]["guide"] = [study.guide for study in own.values()]
+        if not (course / "students" / folder).exists():
+            added.append(name)
+            handed_out = own_tables | {NOTEBOOK: _notebook(name)}
+            files |= {f"students/{folder}/{file}": content for file, content in handed_out.items()}
+        elif not mending:
+            raise InputError(
+                f"{course} already holds 'students/{folder}'. Nothing was written: choose another --out."
+            )
     save_all(course, files | {KEY: json.dumps(key, indent=1, ensure_ascii=False).encode()})
-    (course / KEY).chmod(0o600)
-    return new
+    for private in course.glob(f"{KEY}*"):
+        private.chmod(0o600)
+    return added

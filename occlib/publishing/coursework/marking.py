@@ -7,14 +7,16 @@ from typing import Any
 
 import pandas as pd
 
+from occlib.errors import DataError, InputError
+from occlib.files.destination import Destination
 from occlib.files.write import csv_text
-from occlib.labels import fold
-from occlib.publishing.coursework import submissions
+from occlib.labels import fold, tidy
+from occlib.publishing.coursework import mark_book, submissions
 from occlib.publishing.coursework.assigning import read_key
-from occlib.publishing.destination import publishing
+from occlib.publishing.coursework.submissions import WRITTEN
 
-WRITTEN = "written"
 MARKS, GUIDE = "marks.csv", "marking_guide.txt"
+GIVEN = ".occlib-marks.csv"  # what the marker itself gave, by which the instructor's changes are known
 COPIED = 5  # of the seven numbers. Chance seldom gives more than two.
 RUBRIC = """Marking guide for the written answer. Suggested marks, one each:
 - It names what matters in each study, with the direction and size that are listed below.
@@ -80,20 +82,48 @@ def mark(course: Path, overwrite: bool = False) -> pd.DataFrame:
         guide += [
             f"\n== {name}",
             *own["guide"],
-            f"They wrote: {str(answers.get(WRITTEN, 'nothing')).strip()}",
+            f"They wrote: {str(answers.get(WRITTEN, 'nothing that could be found')).strip()}",
         ]
     known = {own["folder"] for own in students.values()}
     for stray in sorted(path.name for path in course.glob("students/[!.]*") if path.name not in known):
         rows.append(
             {"student": stray, "note": "This belongs to no student, so it was not marked. Was it renamed?"}
         )
-    table = pd.DataFrame(rows).convert_dtypes()
-    with (
-        publishing(course, "marks", [MARKS, GUIDE], overwrite) as folder,
-        publishing(course / "feedback", "feedback", feedback, overwrite) as letters,
-    ):
-        (folder / MARKS).write_text(csv_text(table), "utf-8", "replace")
-        (folder / GUIDE).write_text("\n".join(guide) + "\n", "utf-8", "replace")
-        for file, lines in feedback.items():
-            (letters / file).write_text("\n".join(lines) + "\n", "utf-8", "replace")
-    return table
+    fresh = (
+        pd.DataFrame(rows).convert_dtypes().astype("string").fillna("").astype(object).set_index("student")
+    )
+    table = _with_entries(fresh, course, overwrite)
+    # The notes are kept as they were shown, so that only the instructor's own edits will differ from them.
+    given = fresh.assign(note=table["note"].where(table["note"].str.contains(mark_book.KEPT), fresh["note"]))
+    texts = {
+        MARKS: csv_text(table.reset_index()),
+        GIVEN: csv_text(given.reset_index()),
+        GUIDE: "\n".join(guide),
+    }
+    advice: dict[str, Any] = {"elsewhere": "Move or rename that"}
+    book = Destination(course, "marks", overwrite, merged=(MARKS, GIVEN), **advice)
+    letters = Destination(course / "feedback", "feedback", overwrite, **advice)
+    book.check(texts)
+    for edited in [] if overwrite else letters.foreign(feedback):
+        print(f"feedback/{edited} has your own changes, so it was left as it is. Delete it to get a new one.")
+        del feedback[edited]
+    letters.save({file: _as_bytes("\n".join(lines)) for file, lines in feedback.items()})
+    book.save({file: _as_bytes(text) for file, text in texts.items()})
+    return pd.read_csv(course / MARKS, converters={"student": tidy, "note": str}).convert_dtypes()
+
+
+def _as_bytes(text: str) -> bytes:
+    return (text.removesuffix("\n") + "\n").encode(errors="replace")
+
+
+def _with_entries(fresh: pd.DataFrame, course: Path, overwrite: bool) -> pd.DataFrame:
+    try:
+        entered, given = mark_book.read(course / MARKS), mark_book.read(course / GIVEN)
+    except DataError as error:
+        if overwrite:
+            return fresh
+        raise InputError(
+            f"{error} So the marks in it cannot be kept. Mend or rename it, or add --overwrite to start afresh."
+        ) from None
+    questions = fresh.columns.drop(["total", WRITTEN, "note"])
+    return mark_book.merged(fresh, entered, given, questions, reset=overwrite)

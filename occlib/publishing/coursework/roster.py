@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import unicodedata
 from collections.abc import Collection
 from pathlib import Path
 
@@ -40,8 +41,17 @@ def read(path: Path) -> list[str]:
     return names.tolist()
 
 
+def _is_part_of_a_word(sign: str) -> bool:
+    """Letters and digits, and also the vowel signs, accents and joiners that many scripts write beside them."""
+    return unicodedata.category(sign)[0] in "LNM" or sign in "\u200c\u200d"
+
+
+def _is_safe(sign: str) -> bool:
+    return _is_part_of_a_word(sign) or sign in " .,'()-_"
+
+
 def folder_for(name: str, taken: Collection[str]) -> str:
-    safe = re.sub(r"[^\w .,'()-]", "_", name)[:LONGEST].strip(" .-'")
+    safe = "".join(sign if _is_safe(sign) else "_" for sign in name)[:LONGEST].strip(" .-'")
     if not safe or _RESERVED.match(safe) or safe.casefold() in map(str.casefold, taken):
         safe = f"{safe.replace('.', '_')}_{hashlib.sha256(name.encode()).hexdigest()[:6]}"
     return safe

@@ -1,5 +1,6 @@
 """Say what to do in the reader's own terms: Python in a notebook, -p in the command, a control in the app."""
 
+import os
 import re
 import shlex
 from collections.abc import Mapping, Sequence
@@ -10,6 +11,7 @@ from occlib.models.mixture import Mixture
 from occlib.models.model import Model
 from occlib.selection.rivals import MARGIN, Tried
 from occlib.workbook.report import words
+from occlib.workbook.saving import BY_COMMAND
 
 
 class Switch(NamedTuple):
@@ -29,8 +31,10 @@ _CODE = re.compile(r"\b(fit|oc|surveys)\.\w|\w=[\s.,]")
 
 
 def reader_of(parameters: Mapping[str, Any]) -> str:
-    """Only the app follows the steps, and the command always gives a folder."""
-    return "app" if parameters.get("on_step") else "command" if parameters.get("results") else "notebook"
+    """Only the app follows the steps."""
+    if parameters.get("on_step"):
+        return "app"
+    return "command" if os.environ.get(BY_COMMAND) else "notebook"
 
 
 def how_to(reader: str, parameter: str, value: Any, label: str = "") -> str:

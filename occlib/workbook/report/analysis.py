@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from occlib.errors import DataError, InputError, ModelError, OccupancyWarning
-from occlib.files.write import csv_text
 from occlib.fitting.gaps import resolve_gaps
 from occlib.fitting.search import one_thread
 from occlib.inference.checks import assumptions, robust
@@ -27,12 +26,15 @@ from occlib.selection.stepwise import Selection, select
 from occlib.selection.terms import usable
 from occlib.selection.tested import covariates_of, retest
 from occlib.surveys.coordinates import usual_pair
+from occlib.workbook import saving
 from occlib.workbook.data import data_file
 from occlib.workbook.report import advice, findings, standing, words
 from occlib.workbook.report.accounts import Account
 from occlib.workbook.report.candidates import build, neighbours_for, suggested_model
 from occlib.workbook.report.reading import read_from
 
+NOTEBOOK = "04_your_own_data"
+FILE_PARAMETERS = ("data", "effort", "covariates", "new_data")
 # Each step's name, and its method.
 STEPS = {
     "Reading": "_read",
@@ -69,6 +71,9 @@ class Analysis:
         self.maps: dict[str, tuple[pd.DataFrame, Any, Any]] = {}
         self.reader = advice.reader_of(parameters)
         self.findings: list[standing.Finding] = []
+        self.inputs = [self.given[name] for name in FILE_PARAMETERS]
+        if results := self.given["results"]:  # a clash is better found before the work than after it
+            saving.destination(results, NOTEBOOK, self.inputs).check([f"{name}.csv" for name in TABLES])
         for name, method in STEPS.items():
             if self.given["on_step"]:
                 self.given["on_step"](name)
@@ -91,8 +96,7 @@ class Analysis:
         remarks += dict.fromkeys(advice.for_reader(self.reader, text) for text in ours)
 
     def save(self, folder: str | Path) -> None:
-        for name, table in self.tables.items():
-            Path(folder, f"{name}.csv").write_text(csv_text(table.reset_index()), encoding="utf-8")
+        saving.destination(folder, NOTEBOOK, self.inputs).save(saving.as_files(self.tables))
 
     def _read(self) -> None:
         self.path = Path(self.given["data"] or data_file("synthetic_wetlands.csv"))

@@ -11,9 +11,10 @@ from occlib.plots.maps import occupancy_maps
 from occlib.plots.trend import draw_trend
 from occlib.selection.tested import NO_PROOF
 from occlib.surveys.container import visits_made
+from occlib.workbook import saving
 from occlib.workbook.display import say, show, show_code, show_points
 from occlib.workbook.report import findings, methods, summary, words
-from occlib.workbook.report.analysis import Analysis
+from occlib.workbook.report.analysis import NOTEBOOK, Analysis
 from occlib.workbook.report.reading import show_reading, sites_with_a_blank
 
 TOP = 6  # models to show, of the many that a search tries
@@ -246,6 +247,4 @@ def method(study: Analysis) -> None:
 
 
 def files(study: Analysis) -> None:
-    if folder := study.given["results"]:
-        study.save(folder)
-    say("These tables go with the page: " + ", ".join(f"{name}.csv" for name in sorted(study.tables)) + ".")
+    saving.save_tables(study.tables, study.given["results"], NOTEBOOK, study.inputs)

@@ -13,6 +13,7 @@ import pandas as pd
 from occlib.arrays import Array
 from occlib.errors import InputError, listing
 from occlib.workbook.display import say, show, show_points
+from occlib.workbook.saving import destination
 from occlib.workbook.scorecard import conclusions
 from occlib.workbook.scorecard.conclusions import IF_AGREED, MISSES
 
@@ -162,7 +163,8 @@ class Scorecard:
             )
         say(f"{len(table)} claims: {conclusions.tally(table)}.")
         if results:
-            table.to_csv(Path(results, f"claims_{self.name}.csv"), index=False)
+            files = {f"claims_{self.name}.csv": table.to_csv(index=False).encode()}
+            destination(results, AUDITS.get(self.name, self.name)).save(files)
 
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:
