@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from datetime import datetime
 from typing import Any
 
 # How spreadsheets are told that a cell is text and not a formula.
@@ -15,6 +16,8 @@ def tidy(value: Any) -> str:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     text = str(value)
+    if isinstance(value, datetime):  # spreadsheets and pandas keep a plain date as its midnight
+        text = text.removesuffix(" 00:00:00")
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).translate(_LOOKALIKES)
     text = " ".join(text.split())

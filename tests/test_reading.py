@@ -324,4 +324,5 @@ def test_a_row_of_totals_is_no_site(read):
 
 def test_no_cell_is_cut_from_an_overlong_first_row(read):
     with pytest.raises(oc.DataError, match="Row 1.*stray quote"):
-        read('site,season,"visit\nnumber",detected\na,1,1\n')
+        read('site,season,"visit\nnumber" 2,detected\na,1,1\n')
+    assert read('site,season,"water\ndepth",detected\na,1,5,1\n').covariates["water depth"] == [5]

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
+from inspect import signature
 from itertools import product
 from typing import Any, NamedTuple, Self
 
@@ -54,6 +55,15 @@ class Declaration:
     mirror: Mirror | None = None
     neighbours: Neighbours | None = None
 
+    def __new__(cls, *arguments: Any, **named: Any) -> Self:
+        """Say what to write where Python would only say that a keyword is unexpected."""
+        accepted = signature(cls.__init__).parameters
+        if all(argument.kind != argument.VAR_KEYWORD for argument in accepted.values()):
+            validation.require_families(
+                cls.__name__, named.keys() - accepted.keys(), getattr(cls, "families", {}), list(accepted)[1:]
+            )
+        return super().__new__(cls)
+
     def __init__(
         self, formulas: Mapping[str, str] | None = None, equal: Ties = None, fixed: Fixed = None, **named: str
     ) -> None:
@@ -78,6 +88,7 @@ class Declaration:
             "transition": self._table("transition", {"state": self.states, "next state": self.states}),
             "detection": self._table("detection", {"state": self.states, "outcome": self.outcomes}),
         }
+        validation.check_one_table_each(name, self.tables, self.family_of)
         self._check_order()
 
     def _table(self, stage: str, axes: Mapping[str, Sequence[str]]) -> Table:
@@ -98,7 +109,7 @@ class Declaration:
         validation.require_distinct(
             f"{name}.families", [own for names in self.families.values() for own in names]
         )
-        validation.require_known(f"A formula for {name}", formulas, self.families, "family")
+        validation.require_families(name, formulas, self.families)
         validation.require_known(
             f"{name}.below", sum(map(list, self.below), []), self.parameters, "parameter"
         )
@@ -155,6 +166,9 @@ class Declaration:
         >>> oc.Dynamic(p="~wind").with_formulas({"psi": "~area"})
         Dynamic(psi='~area', p='~wind')
         """
+        validation.require_families(
+            type(self).__name__, require_mapping("formulas", formulas, "{'p': '~wind'}"), self.families
+        )
         changed = copy.copy(self)
         changed.formulas = self.formulas | dict(formulas)
         return changed

@@ -19,6 +19,34 @@ def require_known(place: str, names: Iterable[Any], known: Collection[str], kind
         )
 
 
+def require_families(
+    model: str, names: Iterable[Any], families: Mapping[str, tuple[str, ...]], arguments: Collection[str] = ()
+) -> None:
+    """A formula belongs to a family of parameters. `arguments` are the other names that the model takes."""
+    for name in names:
+        family = next((family for family, own in families.items() if name in own), None)
+        if family and name not in families:
+            raise ModelError(
+                f"In {model}, {name!r} is a parameter, and formulas go with its family: write {family}= in its place. "
+                "A term such as parameter:area gives each parameter of a family its own slope."
+            )
+    if arguments:
+        require_known(f"An argument of {model}", names, arguments, "argument that it takes")
+    require_known(f"A formula for {model}", names, families, "family")
+
+
+def check_one_table_each(model: str, tables: Mapping[str, Table], family_of: Mapping[str, str]) -> None:
+    """A family's formula is worked out for one kind of cell: a site, an interval or a visit."""
+    home: dict[str, str] = {}
+    for stage, table in tables.items():
+        for family in map(family_of.__getitem__, table.parameters):
+            if home.setdefault(family, stage) != stage:
+                raise ModelError(
+                    f"{model} uses the family {family!r} in both {home[family]} and {stage}. Give each table a "
+                    "parameter of its own, and tie the two with equal= if they are meant to be the same."
+                )
+
+
 def require_distinct(place: str, names: list[str]) -> None:
     if repeated := {name for name in names if names.count(name) > 1}:
         raise ModelError(f"{place} has {listing(sorted(repeated))} more than once. Give each its own name.")

@@ -30,11 +30,11 @@ def apply(grid: Grid, layout: Layout, options: Options) -> Surveys:
         for role in ("covariate", "alias")
     )
     if layout.dates:
-        days = [
-            piece._replace(values=np.full(len(body), day))
-            for piece, day in zip(records[0], dates.day_of_year(np.array(layout.dates)), strict=True)
+        headed = [
+            piece._replace(values=np.full(len(body), seconds))
+            for piece, seconds in zip(records[0], layout.dates, strict=True)
         ]
-        aliases[covariates.DAY_OF_YEAR] = places.lay(days, 3).values
+        aliases[covariates.DAY_OF_YEAR] = dates.day_of_year(places.lay(headed, 3).values, options)
     surveys = Surveys(
         y,
         found,

@@ -37,6 +37,7 @@ ALIASES = {
     # What a row found, and how hard it looked.
     "number": ("count", "individualcount", "abundance", "numberofobjects", "groupsize", "individuals", "n"),
     "effort": ("effort", "active", "working", "operational", "operation", "trapnights", "trapdays", "days"),
+    "visited": ("surveyed", "sampled", "searched", "checked", "conducted", "completed", "done", "made"),
     # Other words for a site, tried only where a table must have one.
     "location": (
         "locationid",
@@ -130,10 +131,14 @@ def look_like_records(column: pd.Series, options: Options) -> bool:
 
 
 def positions(column: pd.Series, labels: Iterable[Any]) -> Array:
-    """Each row's place among `labels`, whatever the letter case, or -1."""
+    """Each row's place among `labels`, whatever the letter case, or -1. A spreadsheet's 2021.0 or 2,021 is 2021."""
     place = {fold(label): i for i, label in enumerate(labels)}
     codes, texts = distinct(column)
-    return np.array([place.get(text.casefold(), -1) for text in texts] + [-1])[codes]
+    plain = plain_years([re.sub(r"(?<=\d)[.,]00?$", "", text) for text in texts])
+    found = [
+        place.get(text.casefold(), place.get(number, -1)) for text, number in zip(texts, plain, strict=True)
+    ]
+    return np.array([*found, -1])[codes]
 
 
 def plain_years(texts: Sequence[str]) -> Sequence[str]:

@@ -12,6 +12,7 @@ from occlib.files import cells
 
 # camtrapR names a row STATION__SESS_2019__CAM_2, with either ending or both.
 SESSION = re.compile(r"__SESS_(.*?)(?=__CAM_|$)")
+YEAR = re.compile(r"[\W_]*(?<!\d)((?:19|20)\d\d)(?!\d)(?:(?<=^\d{4})[\W_]+)?")  # with what sets it off
 CAMERA = re.compile(r"__CAM_.*")
 # Recorders name a file folder/SITE_20220501_220000.wav, or leave the site to the folder.
 RECORDING = re.compile(
@@ -42,12 +43,21 @@ def have_sessions(names: Sequence[str]) -> bool:
     return any(map(SESSION.search, names))
 
 
-def session(column: pd.Series) -> pd.Series:
-    return each(column, lambda name: "".join(SESSION.findall(name)))
+def years_in(names: Sequence[str]) -> set[int]:
+    """The years in names such as "Ash_2017", if every name has one and some site comes in several years."""
+    found = [YEAR.findall(name) for name in names]
+    sites = {YEAR.sub("", name) for name in names}
+    if any(len(years) != 1 for years in found) or not 1 < len(sites) < len(names):
+        return set()
+    return {int(year) for (year,) in found}
 
 
-def without_session(column: pd.Series) -> pd.Series:
-    return each(column, lambda name: SESSION.sub("", name))
+def season(column: pd.Series, mark: re.Pattern[str] = SESSION) -> pd.Series:
+    return each(column, lambda name: "".join(mark.findall(name)))
+
+
+def without_season(column: pd.Series, mark: re.Pattern[str]) -> pd.Series:
+    return each(column, lambda name: mark.sub("", name))
 
 
 def station(name: str) -> str:

@@ -59,7 +59,7 @@ def _from_dates(seconds: Array, name: str, options: Options) -> Array:
         return 1970 + seconds / (365.2425 * dates.DAY)
     if name != DAY_OF_YEAR:
         options.assume(f"{name!r} holds dates, which became days of the year.")
-    return dates.day_of_year(seconds)
+    return dates.day_of_year(seconds, options)
 
 
 def _pieces(

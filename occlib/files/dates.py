@@ -14,6 +14,7 @@ from occlib.files import cells
 from occlib.files.options import Options
 
 DAY = 86_400.0  # seconds
+SEASON_DAYS = 300  # visits further apart than this are not in one season
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.:])(\d\d?)\2(\d\d?)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d\d|\d{4})")
@@ -128,8 +129,23 @@ def dates(column: pd.Series, options: Options) -> pd.Series | None:
     return pd.Series(as_timestamps(seconds), column.index, name=column.name)
 
 
-def day_of_year(seconds: Array) -> Array:
-    return as_timestamps(seconds.ravel()).day_of_year.to_numpy(float).reshape(seconds.shape)
+def day_of_year(seconds: Array, options: Options) -> Array:
+    """`seconds` is by site, by site and season, or by site, season and visit.
+
+    If a season runs through New Year, the count of days runs on too, so that 10 January follows 31 December.
+    """
+    when = as_timestamps(seconds.ravel())
+    days = when.day_of_year.to_numpy(float)
+    season = np.indices(seconds.shape)[1].ravel() if seconds.ndim > 1 else np.zeros(len(when))
+    ends = pd.Series(when).groupby(season).agg(["min", "max"]).dropna()
+    short = (ends["max"] - ends["min"]).dt.days <= SEASON_DAYS
+    if (short & (ends["max"].dt.year > ends["min"].dt.year)).any():
+        # The surveying year starts after the longest stretch of days on which no visit ever falls.
+        used = np.unique(days[~np.isnan(days)])
+        after_new_year = days <= used[np.diff(used).argmax()]
+        days = days + after_new_year * (365 + (when - pd.DateOffset(years=1)).is_leap_year)
+        options.assume("A season runs through New Year, so its days were counted on past 31 December.")
+    return days.reshape(seconds.shape)
 
 
 def periods(seasons: Any, first: float, last: float, options: Options) -> dict[Any, tuple[float, float]]:

@@ -37,7 +37,7 @@ class Effort:
     def read(cls, table: pd.DataFrame, named: dict[str, Any], options: Options) -> "Effort":
         if table.empty:
             raise DataError("There are no deployments. Give a row for each, with its site, start and end.")
-        table = _a_row_a_day(table, named["site"])
+        table = one_row_per_day(table, named["site"])
         used = {"deployment": find(table, "deployment"), "site": find(table, "site", named["site"])}
         used["site"] = used["site"] or used["deployment"] or find(table, "site", required=True)
         if not (named["start"] or find(table, "start")) and (day := find(table, "day")):
@@ -55,6 +55,11 @@ class Effort:
         opening = dates.moments(table[used["start"]], options)
         dates.require_dates(table[used["start"]], opening.seconds, np.ones(len(table), bool))
         end, timed = _local(table[used["end"]], opening.offset, options, closing=True)
+        if timed.all() and not (end % DAY).any() and np.isnan(opening.offset).all():
+            options.assume(
+                f"Every {used['end']!r} is at 00:00, so that day did not count as worked. "
+                "If they are whole days, write the dates without a time."
+            )
         if (backwards := end < opening.seconds + ~timed).any():
             raise DataError(
                 f"{cells.where(table[used['end']], backwards)}, before its start. Correct one of them."
@@ -78,7 +83,7 @@ class Effort:
         ]
 
 
-def _a_row_a_day(table: pd.DataFrame, site: Any) -> pd.DataFrame:
+def one_row_per_day(table: pd.DataFrame, site: Any) -> pd.DataFrame:
     """Unfold a calendar with a column a day, such as camtrapR's. R may have put an X before each date."""
     days = {name: day for name in table if dates.is_date(day := str(name).removeprefix("X"))}
     others = [name for name in table if name not in days]
@@ -86,7 +91,7 @@ def _a_row_a_day(table: pd.DataFrame, site: Any) -> pd.DataFrame:
         return table
     name = find(table[others], "site", site) or others[0]
     if compound.have_sessions(cells.distinct(table[name])[1]):
-        table = table.assign(session=compound.session(table[name]))
+        table = table.assign(session=compound.season(table[name]))
         others.append("session")
     table = table.assign(**{name: compound.each(table[name], compound.station)})
     rows = table.rename(columns=days).melt(others, var_name="date", value_name="effort", ignore_index=False)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from occlib.errors import AmbiguityError, DataError, InputError
-from occlib.files import cells, excel, text
+from occlib.files import cells, excel, r_data, text
 from occlib.files.options import Options
 
 Source: TypeAlias = str | Path | pd.DataFrame
+OTHER_PROGRAMS = (".dbf", ".shp", ".gpkg", ".mdb", ".accdb", ".ods", ".numbers", ".sav", ".dta", ".sas7bdat")
 _MARKUP = re.compile(rb"\s*<(!doctype|\?xml|html|head|meta|body|style|div|table)\b|MIME-Version", re.I)
 
 
@@ -63,7 +64,7 @@ class Grid:
             )
 
 
-def name_of(source: Source, otherwise: str = "The table") -> str:
+def name_of(source: Any, otherwise: str = "The table") -> str:
     return otherwise if isinstance(source, pd.DataFrame) else Path(source).name
 
 
@@ -82,25 +83,36 @@ def naming(name: str) -> Iterator[None]:
 
 
 class File:
-    """An opened text file or workbook. `sheets` is empty for text."""
+    """An opened text file, workbook or R file. An R file's `sheets` are its data frames, and text has none."""
 
     def __init__(self, path: str | Path, options: Options) -> None:
         self.path, self.options = Path(path), options
-        self._raw = text.read_bytes(self.path)
+        self._raw, suffix = text.read_bytes(self.path), self.path.suffix.lower()
+        if self.path.name.startswith("~$") and len(self._raw) < 1000:
+            raise DataError(
+                f"This is the lock that Excel keeps beside an open workbook. Choose {self.path.name[2:]} itself."
+            )
+        if suffix in OTHER_PROGRAMS:
+            raise DataError(
+                f"occlib does not read {suffix} files. Open it in the program that made it, and save it as CSV."
+            )
         if _MARKUP.match(self._raw[:2000].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")):
             raise DataError(
                 "This is a web page (an HTML or XML table), whatever its name ends in. "
                 "Open it in a spreadsheet, and save it as .xlsx or CSV."
             )
         self._book = excel.open_workbook(self._raw)
-        self.sheets = self._book.names if self._book else []
+        self._frames = r_data.data_frames(self._raw, self.path.stem) if suffix in r_data.SUFFIXES else {}
+        self.sheets = self._book.names if self._book else list(self._frames)
 
     def width(self, sheet: str) -> int:
         """How many columns hold something, near the top."""
-        return self._book.width(sheet) if self._book else 0
+        return self._book.width(sheet) if self._book else len(self._frames.get(sheet, {}).keys())
 
     def grid(self, sheet: str = "", keep: Callable[[Grid], list[int]] | None = None) -> Grid:
         """`keep` picks columns from the top of a text file, which spares the memory for the rest."""
+        if self._frames:
+            return replace(Grid.of_frame(self._frames[sheet]), name=sheet)
         if self._book:
             table, unsaved = self._book.read(sheet)
             return Grid.of_cells(table, sheet, unsaved)

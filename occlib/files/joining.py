@@ -18,7 +18,10 @@ from occlib.surveys import Surveys
 def join(surveys: Surveys, grid: Grid, layout: Layout, title: str, options: Options) -> Surveys:
     cross_checks.check_layout(grid, layout)
     body, places = _matched(surveys, layout.body(grid), layout, title, options)
-    added, aliases = (covariates.read(body, layout, role, places, options) for role in ("covariate", "alias"))
+    every_row = np.ones(len(body), bool)
+    added, aliases = (
+        covariates.read(body, layout, role, places, options, every_row) for role in ("covariate", "alias")
+    )
     for name in added.keys() & surveys.covariates.keys():
         added[name] = _agreed(name, surveys, added[name])
     for name, values in added.items():
@@ -78,17 +81,25 @@ def _matched(
     if "visit" in codes:
         codes.setdefault("season", np.zeros(len(body), int))
     matched = np.logical_and.reduce([own >= 0 for own in codes.values()])
+    first = next(iter(keys))  # the site or, in a table that holds for all sites, the season
     if not matched.any():
         raise DataError(
-            f"No row matches the surveys, whose sites are {listing(surveys.sites, 3)}. Use the same names."
+            f"No row matches the surveys, whose {first}s are {listing(labels[first], 3)}. Use the same names."
         )
     if not matched.all():
         options.assume(
-            f"Covariate rows {listing(body.index[~matched])} (sites {listing(pd.unique(keys['site'][~matched]), 4)}) "
+            f"Covariate rows {listing(body.index[~matched])} ({first}s {listing(pd.unique(keys[first][~matched]), 4)}) "
             "match nothing in the surveys and were not used."
         )
     if (repeated := pd.DataFrame(codes).duplicated().to_numpy() & matched).any():
         raise DataError(
-            f"{cells.where(keys['site'], repeated)} again. Keep one row for each {' and '.join(keys)}."
+            f"{cells.where(keys[first], repeated)} again. Keep one row for each {' and '.join(keys)}."
         )
-    return body[matched], Places(*labels.values(), **{role: own[matched] for role, own in codes.items()})
+    rows = np.flatnonzero(matched)
+    at = {role: own[rows] for role, own in codes.items()}
+    if "site" not in at:
+        options.assume(f"{title} has no site column, so each season's values hold at every site.")
+        at = {role: np.tile(own, surveys.n_sites) for role, own in at.items()}
+        at["site"] = np.repeat(np.arange(surveys.n_sites), len(rows))
+        rows = np.tile(rows, surveys.n_sites)
+    return body.iloc[rows], Places(*labels.values(), **at)

@@ -46,6 +46,7 @@ class Options:
     header: tuple[int, ...] | None = field(default=None, init=False)  # its rows, from 1; False for none
     season_first: bool | None = field(default=None, init=False)  # in headers with two numbers
     n_outcomes: int | None = field(default=None, init=False)  # 3 if a visit records 0, 1 or 2
+    visited: str | bool | None = field(default=None, init=False)  # a column with 0 for a visit not made
     notes: list[str] = field(default_factory=list, init=False)
 
     @classmethod

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from occlib.errors import DataError
-from occlib.files import applying, blocks, cross_checks, joining, mark, presence, text, unexplained
+from occlib.files import applying, blocks, cross_checks, joining, mark, presence, revising, text, unexplained
 from occlib.files.grid import File, Grid, Source, name_of, naming
 from occlib.files.options import Options, keywords
 from occlib.files.proposing import extras, roles, sheets
@@ -61,7 +61,8 @@ def read_surveys(path: Source, **options: Any) -> Surveys:
             surveys = add_covariates(surveys, sheet, options, occasions, file)
         except DataError as error:
             surveys = surveys.replace(notes=[*surveys.notes, f"A sheet was set aside. {error}"])
-    return _finished(surveys, chosen)
+    with naming(name_of(path)):
+        return _finished(surveys, chosen)
 
 
 def _finished(surveys: Surveys, options: Options) -> Surveys:
@@ -72,7 +73,9 @@ def _finished(surveys: Surveys, options: Options) -> Surveys:
     if grouped is not surveys and grouped.origin:
         words = [*grouped.origin.words, f"Then the visits were regrouped. {cross_checks.totals(grouped)}"]
         grouped.origin = replace(grouped.origin, words=words)
-    return unexplained.noted(grouped)
+    return unexplained.noted(
+        revising.with_columns_by_season(revising.without_visits_not_made(grouped, options))
+    )
 
 
 def require_source(name: str, source: Any) -> None:

@@ -10,7 +10,17 @@ import pandas as pd
 
 from occlib.arrays import Array
 from occlib.errors import AmbiguityError, DataError, listing, require_count
-from occlib.files import cells, compound, cross_checks, dates, matching, sightings, unexplained
+from occlib.files import (
+    cells,
+    compound,
+    cross_checks,
+    dates,
+    matching,
+    needed_columns,
+    revising,
+    sightings,
+    unexplained,
+)
 from occlib.files.applying import FIRST_ROWS
 from occlib.files.covariates import free_name
 from occlib.files.effort import Effort
@@ -76,6 +86,9 @@ def read_records(
     options = Options.of(species=species, seasons=seasons, **reading)
     days = None if occasion is WEEK else require_count("occasion", occasion)
     require_source("records", records)
+    has_effort = effort is not None and effort is not False
+    if has_effort:
+        require_source("effort", effort)
     if min_confidence is not None and not (
         isinstance(min_confidence, Real) and np.isfinite(float(min_confidence))
     ):
@@ -83,16 +96,23 @@ def read_records(
     of_effort = {"site": site, "start": start, "end": end, "season": season}
     named = {"site": site, "time": time, "species_column": species_column, "confidence": confidence}
     named |= {"detected": detected, "season": season}
-    deployed = None
-    if effort is not None and effort is not False:
-        require_source("effort", effort)
-        with naming(name_of(effort, "The table of effort")):
-            deployed = _deployments(*_table(effort, of_effort, options), options)
+    titles = {"effort": name_of(effort, "The table of effort")} if has_effort else {}
+    titles["records"] = name_of(records, "The table of records")
+    tables, deployed = {}, None
+    if has_effort:
+        with naming(titles["effort"]):
+            tables["effort"] = _table(effort, of_effort, options)
+    with naming(titles["records"]):
+        keep = sightings.columns_of_use([part for key in named.values() if key for part in parts(key)])
+        table, named = tables["records"] = _table(records, named, options, keep)
+    needed_columns.ask_for_all(tables, titles, bool(options.species))
+    if has_effort:
+        with naming(titles["effort"]):
+            deployed = _deployments(*tables["effort"], options)
             calendar = Calendar.of(deployed, seasons, days or WEEK, options)
             covariates_of_effort = _covariates(deployed, calendar, options)
-    with naming(name_of(records, "The table of records")):
-        keep = sightings.columns_of_use([part for key in named.values() if key for part in parts(key)])
-        table, named = _table(records, named, options, keep)
+    with naming(titles["records"]):
+        table = sightings.without_unusable_rows(table, options)
         if table.empty:
             raise DataError("There are no records. Choose the file that holds them.")
         table = sightings.with_file_names_read(table, deployed.sites if deployed else (), options)
@@ -100,19 +120,24 @@ def read_records(
         whose[~sightings.found(table, whose >= 0, named["detected"], options)] = -1
         whose[~sightings.confident(table, whose >= 0, named["confidence"], min_confidence, options)] = -1
         if deployed is None:
-            recordings = _recordings(table, named, named_by, effort is False, options)
+            recordings, time_column = _recordings(table, named, named_by, effort is False, options)
+            if not days and _are_photographs(recordings, time_column):
+                options.assume(
+                    f"A photograph is no visit, so they were pooled into visits of {WEEK} days (see occasion=)."
+                )
+                days = WEEK
             if days:
                 deployed = _deployments(recordings.drop(columns="time"), dict.fromkeys(of_effort), options)
                 calendar, covariates_of_effort = Calendar.of(deployed, seasons, days, options), {}
         if deployed is None:
-            surveys = _a_visit_a_recording(recordings, names, whose, options)
+            surveys = _a_visit_a_recording(recordings, time_column, names, whose, options)
         else:
             surveys = _by_occasion(table, named, (named_by, names, whose), deployed, calendar, options)
             surveys = surveys.with_covariates(covariates_of_effort)
     joined_by = site or (deployed.used["site"] if deployed else "site")
     for name, source in second_tables(options):
         surveys = add_covariates(surveys, source, reading | {"site": joined_by}, name=name)
-    return unexplained.noted(surveys)
+    return unexplained.noted(revising.with_columns_by_season(surveys))
 
 
 def _table(
@@ -185,8 +210,11 @@ def _by_occasion(
 
 def _recordings(
     table: pd.DataFrame, named: Columns, named_by: Any, stated: bool, options: Options
-) -> pd.DataFrame:
-    """Each row's site, time, date and any season. With no table of effort, the rows must give the zeros too."""
+) -> tuple[pd.DataFrame, Any]:
+    """Each row's site, time, date and any season; and the file's own name for the time.
+
+    With no table of effort, the rows must give the zeros too.
+    """
     when, used = sightings.times(table, np.ones(len(table), bool), named["time"], options)
     named_so = letters(used[0]).startswith(("recording", "survey"))
     found = sightings.found(table, np.ones(len(table), bool), None, options.unnoted())
@@ -209,17 +237,28 @@ def _recordings(
     site = table[find(table, "site", named["site"], required=True)]
     rows = pd.DataFrame({"site": site, "time": times, "date": times.strftime("%Y-%m-%d")}, table.index)
     season = find(table, "season", named["season"])
-    return rows.assign(season=table[season]) if season and not options.by_date else rows
+    if season and not options.by_date:
+        rows["season"] = table[season]
+    return rows, used[0]
+
+
+def _are_photographs(rows: pd.DataFrame, time_column: Any) -> bool:
+    """By the name of their time, or because some follow one another within a minute, as no surveys do."""
+    gaps = rows.sort_values("time").groupby("site", observed=True)["time"].diff().dt.total_seconds()
+    return letters(time_column).startswith(("image", "datetimeoriginal")) or bool(
+        gaps.between(0, 60, "neither").any()
+    )
 
 
 def _a_visit_a_recording(
-    rows: pd.DataFrame, names: tuple[str, ...], whose: Array, options: Options
+    rows: pd.DataFrame, time_column: Any, names: tuple[str, ...], whose: Array, options: Options
 ) -> Surveys:
     found = [f"species {number}" for number in range(len(names) or 1)]
     rows = rows.assign(**{name: (whose == number).astype(int) for number, name in enumerate(found)})
     rows[found] = rows.groupby(["site", "time"], dropna=False)[found].transform("max")
     visits = rows.drop(columns="date").drop_duplicates(["site", "time"])
-    surveys = from_long(Surveys, visits, visit="time", detected=found, seasons=options.seasons)
+    visits = visits.rename(columns={"time": time_column})  # so that a message names the file's own column
+    surveys = from_long(Surveys, visits, visit=time_column, detected=found, seasons=options.seasons)
     order = surveys.sites.get_indexer(surveys.origin.site_order if surveys.origin else surveys.sites)
     words = [
         f"Each time at a site is a visit: {counted(len(visits), 'visit')} in all.",

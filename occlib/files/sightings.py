@@ -13,7 +13,7 @@ from occlib.files import cells, compound, dates
 from occlib.files.grid import Grid
 from occlib.files.layout import counted
 from occlib.files.options import Options
-from occlib.files.usual_names import NAMES, every, find
+from occlib.files.usual_names import NAMES, every, find, letters
 
 _MAY_COUNT = re.compile(
     r"(?i)(^|[\W_])(n|no|num|number|counts?|total|abundance|individuals|presen\w+)($|[\W_])"
@@ -102,8 +102,31 @@ def found(table: pd.DataFrame, wanted: Array, given: Any, options: Options) -> A
     return ~empty
 
 
+def without_unusable_rows(table: pd.DataFrame, options: Options) -> pd.DataFrame:
+    """WildTrax also lists recordings that nobody transcribed, and photographs from a camera knocked out of view."""
+    for name in every(list(table), "status"):
+        codes, texts = cells.distinct(table[name])
+        if letters(name) == "imagefov":
+            unusable = [letters(text) in ("oor", "outofrange") for text in texts]
+        else:
+            unusable = [
+                cells.fold(text) != "transcribed" and not cells.YES_NO.get(cells.fold(text), text == "1")
+                for text in texts
+            ]
+        if (rows := np.array([*unusable, False])[codes]).any():
+            options.assume(
+                f"By {name!r}, {cells.quoted(table[name], rows)} show no search, so they were left out. "
+                "A table of effort, if you give one, must leave out those times too."
+            )
+            table = table[~rows]
+    return table
+
+
 def with_file_names_read(table: pd.DataFrame, sites: Collection[str], options: Options) -> pd.DataFrame:
-    """A classifier such as BirdNET gives only a recording's file name, and the seconds into it."""
+    """A classifier such as BirdNET gives only a recording's file name, and the seconds into it.
+
+    `sites` are those of the table of effort. Without one, a recording is a visit, so all its rows keep its start.
+    """
     name = find(table, "file")
     lacking = [role for role in ("site", "time") if not find(table, role)]
     if not name or not lacking or (lacking == ["site"] and find(table, "deployment")):
@@ -122,7 +145,7 @@ def with_file_names_read(table: pd.DataFrame, sites: Collection[str], options: O
     starts = pd.to_datetime(parts["day"] + parts["clock"], format="%Y%m%d%H%M%S", errors="coerce").to_numpy()[
         codes
     ]
-    if into := find(table, "seconds"):
+    if len(sites) and (into := find(table, "seconds")):
         seconds = cells.amounts(table[into], options, "the seconds into the recording")
         starts = starts + np.nan_to_num(seconds).astype("timedelta64[s]")
     options.assume(f"The {' and '.join(lacking)} of each record came from the recording's name, in {name!r}.")

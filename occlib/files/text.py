@@ -18,6 +18,7 @@ from occlib.files.options import Options
 MAX_BYTES = 1_000_000_000
 MAX_TABLE_CELLS = 100_000_000
 SPACES = r"\s+"
+_QUOTED_CELL = re.compile(r'(?<![^,;\t|\n])"(?:[^"]|"")*"(?![^,;\t|\n])')  # which may run over several lines
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
 
@@ -106,7 +107,7 @@ class Delimited:
             text = text[declared.end() - 1 :]
         if " \n" in text or text.endswith(" "):
             text = re.sub(r"(?m)^ +$", "", text)
-        top = text[:200_000].split("\n")[:200]
+        top = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text[:200_000]).split("\n")[:200]
         lines = [line for line in (top[:-1] if len(text) > 200_000 and top[1:] else top) if line.strip()]
         self.separator = declared[1] if declared else _separator(lines)
         if self.separator == ";" and options.decimal is None:

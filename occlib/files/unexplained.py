@@ -11,6 +11,7 @@ from occlib.errors import listing
 from occlib.files import cells
 from occlib.files.layout import counted
 from occlib.surveys import Surveys
+from occlib.surveys.barren import barren_levels
 from occlib.surveys.container import visits_made
 from occlib.surveys.coordinates import usual_pair
 from occlib.surveys.long import by_visit
@@ -22,7 +23,8 @@ _PLACE = re.compile(
 
 
 def noted(surveys: Surveys) -> Surveys:
-    found = [note for look in (_ignored_columns, _shared_names, _unlinked_sites) for note in look(surveys)]
+    looks = (_ignored_columns, _barren_levels, _shared_names, _unlinked_sites)
+    found = [note for look in looks for note in look(surveys)]
     surveys.notes = list(dict.fromkeys(surveys.notes + found))
     return surveys
 
@@ -53,6 +55,15 @@ def _ignored_columns(surveys: Surveys) -> Iterator[str]:
                 )
         elif word in ("counts", *cells.ALIASES["counts"]) and values.ndim == 1 and (values != 1).any():
             yield f"{name!r} is a covariate. If it says how many sites a row stands for, set counts={name!r}."
+
+
+def _barren_levels(surveys: Surveys) -> Iterator[str]:
+    for name, (level, visits) in barren_levels(surveys).items():
+        remedy = f"set visited={name!r}" if level == "0" else "leave their detections blank"
+        yield (
+            f"Nothing is ever found where {name!r} is {level}, in {_first(surveys, visits)}. "
+            f"They count as searches that found nothing. If those visits were not made, {remedy}."
+        )
 
 
 def _places(surveys: Surveys) -> dict[str, Array]:

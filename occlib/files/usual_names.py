@@ -27,6 +27,7 @@ _SPELT = {
     "species": f"species {' '.join(ALIASES['species'])} species_common_name species_scientific_name label",
     "confidence": "classificationProbability confidence score probability prob conf cv_confidence",
     "detected": f"detected {' '.join(ALIASES['detected'] + ALIASES['number'])} occurrenceStatus number",
+    "status": "aru_task_status task_status task_is_complete image_fov",
     "effort": " ".join(ALIASES["effort"]),
 }
 NAMES = {role: names.split() for role, names in _SPELT.items()}

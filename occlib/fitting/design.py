@@ -201,6 +201,8 @@ class Design:
                     "parameter": name,
                 }
                 scopes = self.predictors[family].scopes
+                if "species" in scopes.values():
+                    self._require_species(family)
                 keys[name] = {column: (owners[scope], column) for column, scope in scopes.items()}
         shared = DisjointSet(key for row in keys.values() for key in row.values())
         for tie in self.model.constraints.ties:
@@ -222,6 +224,15 @@ class Design:
         ]
         number = {root: index for index, root in enumerate(members)}
         self.indices = {name: [number[shared[key]] for key in row.values()] for name, row in keys.items()}
+
+    def _require_species(self, family: str) -> None:
+        model = self.model
+        if model.n_species > 1 and len(set(map(model.species_of, model.parameters))) == 1:
+            raise ModelError(
+                f"{self.predictors[family].formula.place} asks for a slope for each species, but "
+                f"{type(model).__name__} does not say which parameter is whose. Give it a method species_of, "
+                "as in docs/contributing.md, or write parameter: in place of species:."
+            )
 
     def _standardised(self, family: str) -> Array:
         """Zero where undefined. The raw copy is let go, since it can be large."""

@@ -29,6 +29,9 @@ from occlib.labels import fold
 # A term crossed with one of these gets a slope for each level. Later ones are finer.
 SCOPES = ("family", "species", "parameter")
 _QUOTED = re.compile(r"""`([^`]*)`|\bQ\(\s*(?:"([^"]*)"|'([^']*)')\s*\)""")
+# A covariate may share its name with a function, or with formulaic's column of ones. Quoted text is passed over.
+_TAKEN = "|".join(["Intercept", *TRANSFORMS, *FUNCTIONS])
+_SHADOWING = re.compile(rf""""[^"]*"|'[^']*'|(?<![\w.])({_TAKEN})\b(?!\s*(?:\(|=[^=])|\.)""")
 
 
 class Formula:
@@ -41,6 +44,9 @@ class Formula:
         self._summaries = Summaries()
         fixed, self._groupings = effects.take_out(text)
         aliased = self._aliased = _QUOTED.sub(self._alias, fixed)
+        aliased = self._aliased = _SHADOWING.sub(
+            lambda word: self._alias(word) if word[1] else word[0], aliased
+        )
         try:
             terms = Parsed(aliased if aliased.lstrip().startswith("~") else "~" + aliased)
             if not isinstance(terms, SimpleFormula):
@@ -178,7 +184,11 @@ class Formula:
 
     def columns(self, spec: Any) -> dict[str, str]:
         """Each column's name and scope."""
-        return {self.spelt(name): self.scopes[row.term] for row in spec.structure for name in row.columns}
+        return {
+            plain.INTERCEPT if row.term == "1" else self.spelt(name): self.scopes[row.term]
+            for row in spec.structure
+            for name in row.columns
+        }
 
     def idle_terms(self, spec: Any) -> list[str]:
         """A sentence for each term that was written but gave no column."""

@@ -49,7 +49,7 @@ class Maximum(Estimates):
         seed: Seed,
         hints: Sequence[Array] = (),
     ) -> None:
-        if n is not None and not n > 0:
+        if n is not None and not (isinstance(n, Real) and float(n) > 0):
             raise ModelError(f"n is {n!r}. Give a sample size above zero.")
         super().__init__(design, surveys, records)
         size = float(surveys.counts[design.recorded].sum() if n is None else n)

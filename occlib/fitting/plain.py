@@ -9,7 +9,7 @@ from formulaic.parser.types import Term
 
 from occlib.arrays import Array
 
-INTERCEPT = "Intercept"
+INTERCEPT = "(Intercept)"
 
 
 class Coded(NamedTuple):

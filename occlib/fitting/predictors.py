@@ -117,21 +117,23 @@ class Predictors:
             )
 
     def for_new(self, data: pd.DataFrame) -> Array:
-        """The columns for new rows, coded as in the fit, with the rows in the place of sites."""
+        """The columns for new rows, coded as in the fit, with the rows in the place of sites. A gap gives NaN."""
         if not self.row_by_row:
             raise ModelError(
                 f"A term of {self.formula.place} looks at the whole column, so it has no meaning for new rows. "
                 "Use scale() or center(), which remember the fitted data, or make the term a covariate of its own."
             )
-        columns = {}
-        for variable, name in self.formula.resolve(data.columns, "new_data").items():
-            given = data[name]
+        names = self.formula.resolve(data.columns, "new_data")
+        complete = data[list(names.values())].notna().all(axis=1).to_numpy()
+        matrix, columns = np.full((len(self.scopes), len(data)), np.nan), {}
+        for variable, name in names.items():
+            given = data[name][complete]
             if variable in self.levels:
                 levels = self.levels[variable]
                 positions = {fold(level): i for i, level in enumerate(levels)}
                 positions |= {str(level): i for i, level in enumerate(levels)}
                 columns[variable] = np.array(
-                    [positions.get(str(v), positions.get(fold(v), -1)) for v in given]
+                    [positions.get(str(v), positions.get(fold(v), -1)) for v in given], int
                 )
                 bad, remedy = columns[variable] < 0, f"The fit saw only the levels {listing(levels)}"
             else:
@@ -141,7 +143,9 @@ class Predictors:
                 raise DataError(
                     f"new_data has {name} = {listing(given[bad], 1)} in row {given.index[bad][0]}. {remedy}."
                 )
-        return self.formula.evaluate(self._table(columns, len(data)), self.spec)[0][:, None, None, :]
+        if complete.any():
+            matrix[:, complete] = self.formula.evaluate(self._table(columns, complete.sum()), self.spec)[0]
+        return matrix[:, None, None, :]
 
 
 def _extreme_rows(table: pd.DataFrame) -> list[int]:

@@ -87,7 +87,7 @@ def parameter_names(path: Path) -> list[str]:
 
 def _anchored(parameter: str, given: str) -> str:
     """A path made absolute, since the notebook runs in its own folder. Covariates may be on a sheet instead."""
-    path = Path(given).expanduser()
+    path = Path(os.path.expanduser(given))  # which, unlike pathlib's, leaves a name such as "~$a.xlsx" alone
     return given if parameter == "covariates" and not path.exists() else str(path.resolve())
 
 

@@ -33,7 +33,7 @@ def as_text(notebook: str, parameters: Mapping[str, Any], folder: Path) -> str:
     inputs = []
 
     def recorded(_: str, given: str) -> str:
-        path = Path(given).expanduser().resolve()
+        path = Path(os.path.expanduser(given)).resolve()
         if not path.is_file():  # a sheet's name
             return given
         way = Path(os.path.relpath(path, folder.resolve()) if path.drive == folder.resolve().drive else path)

@@ -19,6 +19,7 @@ from occlib.fitting.gaps import resolve_gaps
 from occlib.fitting.predictors import OCCASIONS
 from occlib.models.model import Model
 from occlib.surveys import Surveys
+from occlib.surveys.barren import barren_levels
 from occlib.surveys.container import visits_made
 from occlib.surveys.coordinates import coordinate_names
 
@@ -102,6 +103,11 @@ def usable(surveys: Surveys, located: tuple[str, ...] = ()) -> tuple[list[str], 
         name: "it is a coordinate" if name in coordinates else _flaw(name, values)
         for name, values in surveys.covariates.items()
     }
+    for name, (level, _) in barren_levels(surveys).items():
+        if surveys.covariates[name].ndim == 3:  # one that lasts all season is more likely the habitat itself
+            reasons[name] = (
+                f"nothing is ever found where it is {level}, so those visits may not have been made"
+            )
     switches = [name for name, values in surveys.covariates.items() if _is_a_switch(values)]
     if len(switches) >= SPECIES_LIST:
         for name in switches:

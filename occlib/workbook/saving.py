@@ -17,7 +17,7 @@ BY_COMMAND = "OCCLIB_COMMAND"  # set while the command or the app runs a noteboo
 def destination(results: str | Path, notebook: str, inputs: Iterable[Any] = ()) -> Destination:
     """The guard on a notebook's `results` folder. `inputs` are the parameters that may name files."""
     return Destination(
-        Path(results).expanduser(),
+        Path(os.path.expanduser(results)),
         notebook,
         inputs=files_among(inputs),
         elsewhere='Set results to another folder, such as "results"',

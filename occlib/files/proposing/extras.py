@@ -23,12 +23,17 @@ def propose(grid: Grid, surveys: Surveys, occasions: Occasions | None, options: 
         for number in sites:
             draft.claim(number, "site")
         draft.set_empty_rows_aside()
-        if surveys.n_seasons > 1:
-            keys.split_sessions(draft)
+        if surveys.n_seasons > 1 and (cells.positions(draft.table.column(sites[0]), surveys.sites) < 0).all():
+            keys.split_seasons_from_sites(draft, surveys.n_seasons)
         if isinstance(options.season, str) and not draft.has("season"):
             draft.take(options.season, "season") or draft.take("season", "season")
         if draft.has("season") or (surveys.n_seasons == 1 and draft.repeated()):
             draft.take(options.visit if isinstance(options.visit, str) else "visit", "visit")
+    elif seasons := _column_of_seasons(draft, surveys):
+        draft.claim(seasons, "season")
+        draft.take("visit", "visit")
+    if not draft.has("season") and not occasions.seasons:  # the main table's rows gave them, and these do not
+        occasions = _occasions_of(surveys)
     if draft.has("season") and not draft.has("visit"):
         by_row = not occasions.seasons and occasions.visits  # the main table's own numbers, if it has them
         occasions = occasions if by_row else of_visits(Series("", keys=counting(surveys.n_visits)))
@@ -75,6 +80,16 @@ def _site_columns(draft: Draft, surveys: Surveys) -> list[int]:
         if found and len(found) == len(wanted) and not _only_flags(draft, found[0], surveys):
             return found
     return list(filter(None, [_column_of_sites(draft, surveys)]))
+
+
+def _column_of_seasons(draft: Draft, surveys: Surveys) -> int | None:
+    """In a table with no sites, a column that names each season once, or once for each of its visits."""
+    names = [name for name in (draft.options.season, "season") if isinstance(name, str)]
+    for number in filter(None, (draft.find(name, "season") for name in names)):
+        known = cells.positions(draft.table.column(number), surveys.seasons) >= 0
+        if known.any() and not draft.codes(number, draft.find("visit", "visit")).duplicated().any():
+            return number
+    return None
 
 
 def _only_flags(draft: Draft, number: int, surveys: Surveys) -> bool:

@@ -1,6 +1,7 @@
 """Find the column that names each row's site."""
 
 import re
+from functools import partial
 
 import numpy as np
 
@@ -33,6 +34,9 @@ def set_row_names_aside(draft: Draft) -> None:
     counting = top in ([str(n) for n in range(start, start + len(top))] for start in (0, 1))
     unnamed = not header or (header == "X" and counting and len(top) > 2)
     named_site = draft.find_key("site") or draft.find("location", "location")
+    if counting and not named_site and len(draft.free) > 1:  # R's own numbers may stand beside the real names
+        texts = draft.table.texts(draft.free[1])
+        named_site = _names_rows(draft, draft.free[1]) and not any(map(cells.is_value, texts))
     stated = [draft.find(name) for name in (*parts(draft.options.site), *draft.options.named)]
     if unnamed and header_row(draft) and len(set(top)) == len(top) and named_site and first not in stated:
         draft.claim(first, "aside", "row names")
@@ -62,29 +66,50 @@ def _after_site(draft: Draft) -> None:
         draft.options.assume("There is no site column, so sites were numbered in the order of the rows.")
         return
     draft.set_empty_rows_aside()
-    split_sessions(draft)
+    split_seasons_from_sites(draft, draft.options.season_count)
 
 
-def split_sessions(draft: Draft) -> None:
-    """camtrapR puts the season in the name of the site, whose column has just been claimed."""
+def split_seasons_from_sites(draft: Draft, n_seasons: int | None) -> None:
+    """The column that has just been claimed for the site may name the season too.
+
+    camtrapR's mark says so for certain. A year in the name, as in "Ash_2017", may be meant to make each year
+    a site of its own, so it is taken apart only if that gives the number of seasons that is asked for.
+    """
     options, named = draft.options, draft.columns[-1]
-    if compound.have_sessions(draft.table.texts(named.number)):
-        if options.season == "season" and options.season_count != 1 and not draft.find_key("season"):
-            draft.columns[-1] = named._replace(part=compound.without_session)
-            draft.columns.append(named._replace(role="season", part=compound.session))
-        else:
+    names = draft.table.texts(named.number)
+    no_other = options.season == "season" and n_seasons != 1 and not draft.find_key("season")
+    if compound.have_sessions(names):
+        mark = compound.SESSION
+        if not no_other:
             options.assume("Each session of a station (__SESS_) was taken as a site of its own.")
+            return
+    elif no_other and (years := compound.years_in(names)):
+        mark = compound.YEAR
+        if n_seasons not in (len(years), max(years) - min(years) + 1):
+            options.assume(
+                f"Names such as {names[0]!r} hold a year, and each was taken as a site of its own. "
+                f"To follow a site from year to year, set seasons={len(years)}."
+            )
+            return
+        options.assume(f"Names such as {names[0]!r} were taken as a site and its season.")
+    else:
+        return
+    draft.columns[-1] = named._replace(part=partial(compound.without_season, mark=mark))
+    draft.columns.append(named._replace(role="season", part=partial(compound.season, mark=mark)))
 
 
-def no_site(draft: Draft) -> AmbiguityError:
+def no_site(draft: Draft, season: int | None = None) -> AmbiguityError:
+    """`season` is a column that would give the seasons, but might be a mere covariate."""
     choices: dict[str, dict[str, object]] = {repr(name): {"site": name} for name in draft.free_names()}
-    choices["none: each season lists the same sites in the same order"] = {"site": False}
-    return AmbiguityError(
-        "There is no column 'site'. Which names the sites?",
-        choices,
-        remedy=f"Name it with site=, from {listing(draft.free_names(), 30)}. "
-        "Or set site=False if each season lists the same sites in the same order.",
-    )
+    remedy = f"Name it with site=, from {listing(draft.free_names(), 30)}."
+    if season is None or draft.codes(season).value_counts().nunique() == 1:
+        choices["none: each season lists the same sites in the same order"] = {"site": False}
+        remedy += " Or set site=False if each season lists the same sites in the same order."
+    if season is not None:
+        header = draft.table.headers[season]
+        choices[f"none: every row is a site of its own, and {header!r} is a covariate"] = {"season": False}
+        remedy += f" Or set season=False if every row is a site of its own, and {header!r} is a covariate."
+    return AmbiguityError("There is no column 'site'. Which names the sites?", choices, remedy=remedy)
 
 
 def _names_rows(draft: Draft, number: int) -> bool:

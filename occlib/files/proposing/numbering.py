@@ -35,6 +35,7 @@ TIME_WORDS = SEASON_WORDS | {
     "week",
 }
 _SPLIT_YEAR = re.compile(r"(?<!\d)(\d{4})(?:/(?:\d{4}|\d\d)(?!\d)|-(?:\d{4}|\d\d)(?=\D+\d))")
+_REMARK = re.compile(r"(?<=\d)\s*(\(.*\)|\[.*\]|[*†?]+)$")
 CLEAR_GAP = 2  # seasons lie apart if every gap between them is this many times any gap within one
 
 
@@ -70,10 +71,11 @@ def find_series(headers: Mapping[int, str]) -> dict[str, Series]:
     """By stem, in the order of the file. Dates have no stem."""
     found: dict[str, Series] = {}
     names = set(headers.values())
-    for column, header in headers.items():
+    for column, bare in _without_remarks(headers).items():
+        header = headers[column]
         # R and pandas turn a second "o1" into "o1.1".
-        again = re.fullmatch(r"(\D+\d+)\.\d+", header)
-        plain = again[1] if again and again[1] in names else _SPLIT_YEAR.sub(r"\1", header)
+        again = re.fullmatch(r"(\D+\d+)\.\d+", bare)
+        plain = again[1] if again and again[1] in names else _SPLIT_YEAR.sub(r"\1", bare)
         if dates.is_date(header):
             series = found.setdefault("", Series(""))
             series.add(column, (len(series) + 1,), header)
@@ -82,6 +84,18 @@ def find_series(headers: Mapping[int, str]) -> dict[str, Series]:
             series.add(column, tuple(int(number) for number in (match[2], match[4]) if number), header)
             series.word = series.word or match[3] or ""
     return {series.stem: series for series in found.values()}
+
+
+def _without_remarks(headers: Mapping[int, str]) -> dict[int, str]:
+    """A header such as "y2021_3 (night)" or "y3*" belongs with the others of its stem, if they have no remark."""
+    stems = {match[1] for header in headers.values() if (match := NUMBERED.fullmatch(header))}
+    plain = dict(headers)
+    for column, header in headers.items():
+        bare = _REMARK.sub("", header)
+        match = None if NUMBERED.fullmatch(header) else NUMBERED.fullmatch(bare)
+        if match and match[1] in stems and bare not in plain.values():
+            plain[column] = bare
+    return plain
 
 
 @dataclass
@@ -173,8 +187,40 @@ def of_both(series: Series, options: Options) -> Occasions:
         span = max(numbers) - min(numbers) + 1
         if options.season_count in (None, len(keys), span):
             return _numbered_seasons(series, numbers, [1] * len(keys), options)
-    order = np.argsort(numbers) if sorted(keys) == counting(len(keys)) else np.arange(len(keys))
-    return in_runs(keys, order, _runs(series, options), f"the columns {listing(series.headers, 4)}", options)
+    order = _order_in_time(series, options)
+    in_order = Series(series.stem, keys=[keys[i] for i in order], headers=[series.headers[i] for i in order])
+    return in_runs(
+        keys, order, _runs(in_order, options), f"the columns {listing(series.headers, 4)}", options
+    )
+
+
+def _order_in_time(series: Series, options: Options) -> Array:
+    """The columns from the earliest to the latest, where each header has one number that may run against them."""
+    numbers = np.array([key[0] for key in series.keys])
+    if np.ptp(numbers) > 500 and numbers.max() < 1000:  # det991 comes before det001
+        numbers = np.where(numbers < 500, numbers + 1000, numbers)
+    as_written, by_number = np.arange(len(numbers)), np.argsort(numbers)
+    if len(set(numbers)) < len(numbers) or (by_number == as_written).all():
+        return as_written
+    if sorted(series.keys) == counting(len(numbers)):
+        return by_number
+    # In y11, y21, y12, y22 either digit could be the season, and the columns are grouped by the last one.
+    first, last = np.divmod(numbers, 10)
+    could_be_first = len(set(first)) == options.season_count and options.season_first is not False
+    could_be_last = len(set(last)) == options.season_count and (np.diff(last) >= 0).all()
+    shown = listing(series.headers, 4)
+    if could_be_first and could_be_last and options.season_first is None:
+        choices = {"the first digit": {"season_first": True}, "the last digit": {"season_first": False}}
+        raise AmbiguityError(f"In {shown}, the season could be", choices)
+    if could_be_first or (np.diff(numbers) < 0).all():
+        options.assume(f"The columns {shown} were put in the order of their numbers.")
+        return by_number
+    if not could_be_last and options.season_count != 1:
+        options.assume(
+            f"The numbers in {shown} do not follow the columns, which were taken in the file's order. "
+            "If that is not the order in time, move the columns."
+        )
+    return as_written
 
 
 def _runs(series: Series, options: Options) -> list[int] | None:
@@ -244,6 +290,10 @@ def _numbered_seasons(series: Series, seasons: list[int], visits: list[int], opt
     header = dict(zip(seasons, series.headers, strict=True))
     positions, labels = axes.spaced(numbers, options, lambda i: f"There is a column {header[numbers[i]]!r}")
     by_number = {number: position for position, number in enumerate(labels)}
+    listed = options.seasons if options.season_count == len(numbers) and np.ndim(options.seasons) else None
+    if listed is not None and not are_years(numbers) and not blocks.are_lengths(listed, len(series)):
+        positions, labels = axes.spaced(list(listed), options)  # the user's labels for seasons 1, 2, 3
+        by_number = dict(zip(numbers, positions.tolist(), strict=True))
     if options.season_count not in (None, 1, len(numbers), len(labels)):
         raise DataError(
             f"seasons={options.seasons}, but the headers give {len(labels)} seasons. Leave it out."

@@ -1,6 +1,9 @@
 """Say what each column of a table of surveys is."""
 
 import re
+from bisect import bisect
+from collections import Counter
+from typing import Any
 
 import numpy as np
 
@@ -146,7 +149,14 @@ def _no_detections(draft: Draft, name: str) -> DataError:
             for n in draft.free
             if cells.look_like_records(draft.table.body[n], counting)
         ]
-        return which(question, "detected", likely + counts or headers, "Name it with detected= or species=")
+        remedy = "Name it with detected= or species="
+        if draft.options.site is not None and not (
+            draft.find_key("site") or draft.find("location", "location")
+        ):
+            remedy = (
+                "No column is headed 'site' either. Name that with site=, and this with detected= or species="
+            )
+        return which(question, "detected", likely + counts or headers, remedy)
     return AmbiguityError(
         "There is no column 'detected', and none holds just 1 and 0. Which holds the detections?",
         {repr(header): {"detected": header} for header in headers},
@@ -171,10 +181,58 @@ def _wide(draft: Draft) -> tuple[Layout, Occasions]:
     if options.counts or history or not draft.has("site"):
         draft.take(options.counts or "counts", "counts", required=options.counts is not None)
     draft.take(options.suitable or "suitable", "suitable")
+    _question_strays(draft, occasions)
     draft.rest_are_covariates(occasions)
     if options.suitable and not draft.has("suitable"):
         raise DataError(f"There are no columns such as '{options.suitable}_1'. Check suitable=.")
     return _layout(draft, occasions, species, n_species), occasions
+
+
+def _question_strays(draft: Draft, occasions: Occasions) -> None:
+    """A lone column of zeros and ones among the visits is probably one of them, whatever its header."""
+    visits, options = sorted(draft.numbers("detection") + draft.numbers("coded")), draft.options
+    in_series = {number for series in draft.series().values() if len(series) > 1 for number in series.columns}
+    strays = [
+        number
+        for number in (draft.free if visits else ())
+        if visits[0] - 1 <= number <= visits[-1] + 1
+        and number not in in_series
+        and draft.table.headers[number] not in parts(options.covariate_names)
+        and draft.table.texts(number)
+        and cells.look_like_records(draft.table.body[number], options)
+    ]
+    season_of = {column.number: column.place[0] for column in draft.columns if column.number in visits}
+    lengths = Counter(season_of.values())
+    # A stray joins the season beside it that has fewer visits.
+    homes = {n: min((season_of[v] for v in _either_side(n, visits)), key=lengths.__getitem__) for n in strays}
+    among = [number for number in strays if visits[0] < number < visits[-1]]
+    names = [draft.table.headers[number] for number in among]
+    if among:
+        choices: dict[str, dict[str, Any]] = {}
+        everything = sorted(visits + among)
+        if everything == list(range(visits[0], visits[-1] + 1)) and len(visits) == len(occasions.places):
+            lengths.update(homes[number] for number in among)
+            choices["a visit"] = {"detected": f"{visits[0]} to {visits[-1]}"}
+            if occasions.seasons:
+                even = len(set(lengths.values())) == 1 and len(lengths) == len(occasions.seasons)
+                choices["a visit"]["seasons"] = list(occasions.seasons if even else lengths.values())
+        choices["a covariate"] = {"covariate_names": [*parts(options.covariate_names), *names]}
+        raise AmbiguityError(
+            f"Column {listing(names)} holds zeros and ones among the visits, under another header. It could be",
+            choices,
+            "If it is a visit, you can also rename it like the others.",
+        )
+    for number in strays:
+        if lengths[homes[number]] == max(lengths.values()) - 1:
+            options.assume(
+                f"{draft.table.headers[number]!r} was taken as a covariate, though it holds zeros and ones beside a "
+                "season that is one visit short. If it is that visit, rename it like the others."
+            )
+
+
+def _either_side(number: int, numbers: list[int]) -> list[int]:
+    place = bisect(numbers, number)
+    return numbers[max(place - 1, 0) : place + 1]
 
 
 def _layout(draft: Draft, occasions: Occasions, species: tuple[str, ...], n_species: int) -> Layout:

@@ -15,8 +15,6 @@ from occlib.files.proposing.draft import Draft
 from occlib.files.proposing.numbering import TIME_WORDS, Series
 from occlib.surveys.spacing import are_years
 
-SEASON_DAYS = 300  # visits further apart than this are not in one season
-
 
 def _season(draft: Draft) -> None:
     """One column, or a year and a season that comes round within it."""
@@ -39,7 +37,7 @@ def _recurs(draft: Draft, season: int, year: int) -> bool:
     if not rows[[*own, year]].drop_duplicates().duplicated(own).any():
         return False
     if (spans := _days_spanned(draft, draft.find("date") or visit, own)) is not None:
-        return bool((spans > SEASON_DAYS).any())
+        return bool((spans > dates.SEASON_DAYS).any())
     return not visit or bool(rows.drop_duplicates().duplicated([*own, visit]).any())
 
 
@@ -106,7 +104,7 @@ def _seasons_by_date(draft: Draft, dated: int | None) -> None:
     groups = [*draft.numbers("site"), *draft.numbers("season")]
     by_visit = dated in draft.numbers("visit") and not draft.has("season")
     spans = _days_spanned(draft, dated, [] if by_visit else groups)
-    if dated and spans is not None and (long := (spans > SEASON_DAYS).to_numpy()).any():
+    if dated and spans is not None and (long := (spans > dates.SEASON_DAYS).to_numpy()).any():
         found = f"{cells.where(draft.table.column(dated), long)}, and the dates of its season span years"
         if not draft.has("season") and options.season and options.seasons is None:
             choices = {"a season a year": {"seasons": "year"}, "one season": {"seasons": 1}}
@@ -122,8 +120,8 @@ def what_tells_rows_apart(draft: Draft) -> None:
     options, repeated = draft.options, draft.repeated()
     seasons_in_rows = options.seasons is None and not _numbers_give_seasons(draft)
     if not draft.has("site") and options.site is not None:
-        if draft.find_key("season") and seasons_in_rows:
-            raise keys.no_site(draft)
+        if (season := draft.find_key("season")) and seasons_in_rows:
+            raise keys.no_site(draft, season)
     elif repeated or seasons_in_rows or options.stated("season") or options.site is None:
         _season(draft)
     if (repeated or options.stated("visit")) and not draft.has("season"):

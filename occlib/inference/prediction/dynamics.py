@@ -40,6 +40,14 @@ class Dynamics:
         families = self.design.stages["initial"] + self.design.stages.get("transition", [])
         own = {family: self.design.typical[family] for family in families}
         self.matrices = own if new_data is None else matrices_for(estimates, new_data)
+        self.complete = np.ones(len(self.sites), bool)  # false for a new row that lacks a covariate
+        for matrix in self.matrices.values():
+            self.complete &= ~np.isnan(matrix).any(axis=(0, 1, 2))
+        if self.coupling and not self.complete.all():
+            raise DataError(
+                f"new_data lacks a covariate in the rows {listing(self.sites[~self.complete], 4)}. With neighbours, "
+                "every row bears on the others, so supply it or leave those rows out."
+            )
 
     def from_the_start(self, theta: Array, times: int, sites: Array | slice = slice(None)) -> Array:
         """The chance of each state, as (state, time, site)."""

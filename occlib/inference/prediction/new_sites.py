@@ -44,7 +44,7 @@ def _warn_of_extrapolation(estimates: Estimates, new_data: pd.DataFrame) -> None
         if fitted.dtype == object:
             continue
         low, high = np.nanmin(fitted), np.nanmax(fitted)
-        if outside := int((~pd.to_numeric(new_data[column]).between(low, high)).sum()):
+        if outside := int((~pd.to_numeric(new_data[column].dropna()).between(low, high)).sum()):
             message = (
                 f"{outside:,} of {len(new_data):,} new rows have {name!r} outside the surveyed range, {low:g} to "
                 f"{high:g}. Results there rest on the formula alone, so leave those rows out or treat them with care."

@@ -59,7 +59,8 @@ class Predictive(Estimates):
         >>> fit.outlook(ahead=2)["estimate"].round(1).to_dict()
         {5: 0.5, 6: 0.5}
         """
-        seasons = projection.season_labels(self.surveys, require_count("ahead", ahead))[-ahead:]
+        ahead = require_count("ahead", ahead)
+        seasons = projection.season_labels(self.surveys, ahead)[-ahead:]
         inside, thetas = self.model.membership(of), self._scenarios(require_count("runs", runs, 2), seed)[0]
         return outlook.outlook(self, seasons, inside, thetas, seed)
 

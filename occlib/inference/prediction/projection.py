@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from occlib.arrays import Array
-from occlib.errors import ExtrapolationWarning, GapWarning, ModelError, listing, require_count
+from occlib.errors import DataError, ExtrapolationWarning, GapWarning, ModelError, listing, require_count
 from occlib.fitting.design import Design
 from occlib.fitting.estimates import Estimates
 from occlib.inference.prediction.dynamics import Dynamics
@@ -56,18 +56,33 @@ def project(estimates: Estimates, of: str | None, ahead: int, new_data: pd.DataF
     design, surveys = estimates.design, estimates.surveys
     inside, labels = design.model.membership(of), season_labels(surveys, ahead)
     warn_of_repeating(estimates, ahead)
+    dynamics = Dynamics(estimates, new_data)
     if new_data is None:
         sites, known = followed(design, surveys, surveys.counts > 0)
-        weights = surveys.counts * sites / (surveys.counts @ sites)
+        weights = surveys.counts[sites]
         times = len(labels) if known == surveys.n_seasons else known
     else:
-        weights, times = np.full(len(new_data), 1 / len(new_data)), len(labels)
-    dynamics = Dynamics(estimates, new_data)
+        sites, times = _complete_rows(dynamics), len(labels)
+        weights = np.ones(sites.sum())
 
     def share(theta: Array) -> Array:
-        return (dynamics.from_the_start(theta, times)[inside].sum(axis=0) * weights).sum(axis=1)
+        chances = dynamics.from_the_start(theta, times)[inside].sum(axis=0)
+        return np.average(np.broadcast_to(chances, (times, len(sites)))[:, sites], 1, weights)
 
     return estimates.describe(share, labels[:times], probability=True).reindex(labels)
+
+
+def _complete_rows(dynamics: Dynamics) -> Array:
+    complete = dynamics.complete
+    if not complete.any():
+        raise DataError("Every row of new_data lacks a covariate that the model needs. Supply it.")
+    if not complete.all():
+        message = (
+            f"These shares leave out {(~complete).sum():,} of the {len(complete):,} rows of new_data "
+            f"({listing(dynamics.sites[~complete], 5)}), because they lack a covariate."
+        )
+        warnings.warn(message, GapWarning, stacklevel=4)
+    return complete
 
 
 def season_labels(surveys: Surveys, ahead: int) -> pd.Index:

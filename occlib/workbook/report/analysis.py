@@ -2,16 +2,18 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
+from numbers import Real
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from occlib.errors import DataError, InputError, ModelError, OccupancyWarning
+from occlib.errors import DataError, InputError, ModelError, OccupancyWarning, require_count
 from occlib.fitting.gaps import resolve_gaps
 from occlib.fitting.search import one_thread
 from occlib.inference.checks import assumptions, robust
@@ -54,6 +56,15 @@ TABLES: tuple[str, ...] = (
     *("reach", "estimates", "coefficients", "effects", "occupancy"),
     *("trend", "turnover", "projection", "forecast", "forecast_share"),
 )
+KINDS: dict[str, tuple[Any, str]] = {
+    "data": (str | PathLike, "the path of a file"),
+    "new_data": (str | PathLike, "the path of a file"),
+    "results": (str | PathLike, "the path of a folder"),
+    "terms": (str | Collection, 'a list of covariates, such as ["area", "depth"]'),
+    "candidates": (str | Collection, 'models, such as "constant | psi ~ area"'),
+    "n": (Real, "a sample size above zero"),
+    **dict.fromkeys(("model", "rule", "timing", "gaps"), (str, "one of the words in the first cell")),
+}
 RIVAL_STARTS = 4
 HELD_OUT_MODELS = 3  # the best few, and the simplest beside them
 HELD_OUT_STARTS = 2
@@ -64,7 +75,8 @@ class Analysis:
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
         self.given: defaultdict[str, Any] = defaultdict(lambda: None, parameters)
-        self.seed = self.given["seed"] or 0
+        _check_settings(self.given)
+        self.seed = int(self.given["seed"] or 0)
         self.tables: dict[str, pd.DataFrame] = {}
         self.remarks: dict[str, list[str]] = {}
         self.test: GoodnessOfFit | None = None
@@ -315,6 +327,16 @@ class Analysis:
                 table = self.tables["forecast"].loc[label]
                 surveyed = table[table.index.get_level_values("season").isin(self.surveys.seasons)]
                 self.maps[label] = (surveyed, places[pair[0]], places[pair[1]])
+
+
+def _check_settings(given: Mapping[str, Any]) -> None:
+    """A notebook's parameters are typed by hand, so a slip should be named before any work starts."""
+    for name, least in {"seed": 0, "ahead": 0, "gof_runs": 0, "starts": 1, "jobs": -1}.items():
+        if given[name] is not None:
+            require_count(name, given[name], least)
+    for name, (kinds, wanted) in KINDS.items():
+        if given[name] is not None and not isinstance(given[name], kinds):
+            raise ModelError(f"{name} is {given[name]!r}. Give {wanted}.")
 
 
 def _read_grid(path: str) -> pd.DataFrame:
