@@ -33,6 +33,7 @@ MOVED: dict[str, list[str]] = {
     "inference.mixing": ["inference.posterior.convergence"],
     "inference.new_sites": ["inference.prediction.new_sites"],
     "inference.one_step": ["inference.checks.one_step"],
+    "inference.posterior.seasons": ["inference.posterior.deviations"],
     "inference.posterior": ["inference.posterior.draws"],
     "inference.profile": ["inference.profiles"],
     "inference.projection": ["inference.prediction.projection"],

@@ -226,8 +226,8 @@ def test_a_yearly_covariate_is_judged_against_the_spread_among_years():
     [
         {"p": "~(x|site)"},
         {"p": "~(1 + x | site)"},
-        {"p": "~(1|kind)"},
-        {"p": "~(1||site)"},
+        {"p": "~(1 + x || site)"},
+        {"p": "~(1 + x | season)"},
         {"p": "~(1|site:season)"},
         {"p": "~x * (1|site)"},
         {"psi": SEASON},

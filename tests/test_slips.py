@@ -25,7 +25,7 @@ def test_a_formula_for_no_family_is_refused():
     ("model", "name", "advice"),
     [
         (oc.Habitat, "epsilon11", "write epsilon="),
-        (oc.TwoSpecies, "psiBA", "write psi="),
+        (oc.MultiState, "p1", "write p="),
         (oc.Dynamic, "eps", "'epsilon'"),
     ],
 )

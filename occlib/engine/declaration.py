@@ -1,9 +1,8 @@
 """What a model is: hidden states, and three tables of chances that are products of parameters."""
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from inspect import signature
-from itertools import product
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -36,6 +35,10 @@ class Rival(NamedTuple):
 
     model: "Declaration"
     doubt: str
+
+
+def _site_then_season(term: tuple[str, str]) -> int:
+    return {"site": 0, "season": 1}.get(term[0].casefold(), 2)
 
 
 class Declaration:
@@ -195,21 +198,32 @@ class Declaration:
     @property
     def effects(self) -> list[Effect]:
         """The random effects that the formulas name."""
-        texts = {family: text for family, text in self.formulas.items() if isinstance(text, str)}
-        found = {(family, by) for family, text in texts.items() for by in effects.take_out(text)[1]}
-        ordered = [pair for pair in product(self.families, ("site", "season")) if pair in found]
-        distinct = list(dict.fromkeys(self.effect(*pair) for pair in ordered))
+        return self.effects_among(())
+
+    def effects_among(self, covariates: Collection[str]) -> list[Effect]:
+        """As `effects`, for surveys with these covariates. Within a family, site and then season come first."""
+        found = [
+            (family, effects.meant_by(by, covariates), slope)
+            for family in self.families
+            if isinstance(text := self.formulas[family], str)
+            for by, slope in sorted(effects.take_out(text)[1], key=_site_then_season)
+        ]
+        distinct = list(dict.fromkeys(self.effect(*parts) for parts in found))
         for effect in distinct:
-            if not found.issuperset(product(effect.families, [effect.by])):
+            if any((family, effect.by, effect.slope) not in found for family in effect.families):
                 raise ModelError(f"{listing(effect.families)} are tied, so give them the same formula.")
         return distinct
 
-    def effect(self, family: str, by: str) -> Effect:
+    def effect(self, family: str, by: str, slope: str = "") -> Effect:
         if by == "season" and set(self.families[family]) & set(self.tables["initial"].parameters):
             raise ModelError(
                 f"{family} applies to the first season alone, so it has no (1|season). {effects.OFFERED}"
             )
-        return Effect(tuple(self.tied_families(family)), by)
+        if by == "site" and slope:
+            raise ModelError(
+                f"One site holds too little to give {family} a slope of its own on {slope}. {effects.OFFERED}"
+            )
+        return Effect(tuple(self.tied_families(family)), by, slope)
 
     def unmixed(self) -> "Declaration | None":
         """The model without its hidden kinds of site, if it has any."""

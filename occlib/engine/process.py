@@ -73,7 +73,8 @@ class Process(Declaration):
 
         With `neighbours`, the value of a rate of change may be a function of each species' pressure, as in
         `lambda near: expit(-2 + near)`, and then all the sites move together.
-        A value such as `"p: sd(site)": 1.2` or `"gamma: sd(season)": 0.5` adds a random effect. Returns `Surveys`.
+        A value such as `"p: sd(site)": 1.2` or `"gamma: sd(season)": 0.5` adds a random effect. So do
+        `"gamma: sd(region)"` and `"epsilon: area: sd(region)"`, if `covariates` has those names. Returns `Surveys`.
 
         >>> values = {"psi": 0.6, "gamma": 0.1, "epsilon": 0.3, "p": 0.5}
         >>> oc.Dynamic().simulate(values, sites=3, seasons=2, visits=2).histories()
@@ -82,7 +83,7 @@ class Process(Declaration):
         sites, seasons, visits = shape = study_shape(sites, seasons, visits)
         check_size(*shape)
         rng, (values, covariates) = np.random.default_rng(seed), in_step(values, covariates)
-        values = self._with_effects_drawn(values, shape, rng)
+        values = self._with_effects_drawn(values, covariates, shape, rng)
         steady = {name: value for name, value in values.items() if not callable(value)}
         if len(steady) == len(values):
             rates = self.rates(values, self.stages(seasons), shape)
@@ -96,7 +97,9 @@ class Process(Declaration):
         return Surveys(y, covariates, suitable, n_outcomes=self.n_outcomes)
 
     def _warn_of_effects(self, given: Iterable[effects.Effect] = ()) -> None:
-        if ignored := [effect.name for effect in self.effects if effect not in given]:
+        if ignored := [
+            effect.name for effect in self.effects if effect.name not in [one.name for one in given]
+        ]:
             message = (
                 f"This result is for a typical site and season, as if {listing(ignored)} were 0. "
                 "Only simulate takes an sd among its values. A fit's own methods allow for its effects."
@@ -104,12 +107,18 @@ class Process(Declaration):
             warnings.warn(message, FormulaWarning, stacklevel=4)
 
     def _with_effects_drawn(
-        self, values: Values, shape: tuple[int, int, int], rng: np.random.Generator
+        self,
+        values: Values,
+        covariates: Mapping[str, Any],
+        shape: tuple[int, int, int],
+        rng: np.random.Generator,
     ) -> Values:
         values, by_name = effects.split_values(values)
         sds = {self.effect(*effects.named(name, list(self.families))): sd for name, sd in by_name.items()}
         self._warn_of_effects(sds)
-        shifts = effects.drawn(sds, *shape[:2], rng)
+        shifts: dict[str, Array] = {}
+        for effect, sd in sds.items():
+            effects.add_shift(shifts, effect, effects.grouping_in(effect, covariates, shape).drawn(sd, rng))
         for name in values.keys() & self.family_of.keys() - self.constraints.fixed.keys():
             if self.family_of[name] in shifts:
                 self.constraints.complete({} if callable(values[name]) else {name: values[name]})

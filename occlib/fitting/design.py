@@ -15,18 +15,21 @@ from scipy.special import logit
 
 from occlib.arrays import Array, mix, sum_to
 from occlib.engine.declaration import Declaration
+from occlib.engine.effects import Effect
 from occlib.engine.records import Records
 from occlib.engine.tables import Rates
 from occlib.errors import DataError, ModelError, listing
 from occlib.fitting.coupling import Coupling, coupled_families
 from occlib.fitting.formulas import parse
+from occlib.fitting.groups import Groups
 from occlib.fitting.plain import INTERCEPT
 from occlib.fitting.predictors import Predictors
-from occlib.fitting.random_effects import OPENING, Placed, RandomEffects
+from occlib.fitting.random_effects import GroupEffect, RandomEffects
 from occlib.fitting.walls import Wall
 from occlib.surveys import Surveys
 
-Matrices = Mapping[str, Array]  # family -> (column, visit, season, site), standardised
+# A family, or one of its random effects by `GroupEffect.key` -> (column, visit, season, site), standardised
+Matrices = Mapping[str, Array]
 
 
 START_LIMIT = 4  # in logits: a start on a boundary has no slope to follow back
@@ -71,18 +74,21 @@ class Design:
         self._number_coefficients()
         self._moments = _moments(self.predictors)
         self.defined = {family: ~np.isnan(own.matrix[0]) for family, own in self.predictors.items()}
-        self.typical = {family: self._standardised(family) for family in self.predictors}  # no season effects
+        self.typical = {family: self._standardised(family) for family in self.predictors}  # no random effects
         self.gram = self._gram()
         self.whiten = _inverse_root(self.gram)  # whiten @ theta weights the standardised columns
         self.to_coefficients = self._unscaling() @ self.whiten
-        self.effects = self._add_effects()
+        self.effects = self._add_effects(needed)
         self.matrices = dict(self.typical)
         self.loadings = {family: self._loading(family) for family in self.matrices}
-        for placed in self.effects.by_season:
-            self._add_season_columns(placed)
-        self.coordinates = [
-            np.abs(own).sum(axis=(0, 1)) > 1e-6 for own in self.loadings.values()
-        ]  # by family
+        # Each effect's columns are kept apart, so that none is spread over cells in which it does not vary.
+        self.parts = {family: [family] for family in self.matrices}
+        for placed in self.effects.by_group:
+            self._add_group_columns(placed)
+        self.coordinates = [  # by family, those that it uses
+            sum(np.abs(self.loadings[key]).sum(axis=(0, 1)) for key in keys) > 1e-6
+            for keys in self.parts.values()
+        ]
         self.walls = [self._wall(pair, records) for pair in model.below if self._could_cross(*pair)]
 
     @property
@@ -91,39 +97,64 @@ class Design:
 
     @property
     def size(self) -> int:
-        """The length of theta, which also holds each season's own effect."""
+        """The length of theta, which also holds the deviation of each level of each grouping."""
         return len(self.whiten)
 
-    def _add_effects(self) -> RandomEffects:
+    def _add_effects(self, needed: Mapping[str, Array]) -> RandomEffects:
         """Lengthen theta by the random effects."""
-        effects = [effect for effect in self.model.effects if set(effect.families) - self.ignored.keys()]
+        stated = self.model.effects_among(self.surveys.variables)
+        effects = [effect for effect in stated if set(effect.families) - self.ignored.keys()]
         if not effects:
             return RandomEffects()
         ones = {family: np.zeros(self.k) for family in self.predictors}
         for family, index in self._by_parameter():
             ones[family][index[0]] = 1
-        placed = RandomEffects.after(self.whiten, ones, effects, self.stages, self.seasons)
+        groups = {effect: self._groups(effect, needed) for effect in effects if effect.by != "site"}
+        placed = RandomEffects.after(self.whiten, ones, effects, self.stages, groups)
         more = len(placed.sds) + len(placed.own)
         self.whiten = block_diag(self.whiten, np.eye(more))
-        self.to_coefficients = block_diag(self.to_coefficients, np.eye(len(placed.sds), more))
+        in_own_units = np.eye(len(effects), more) / [[one.scale] for one in placed.all]
+        self.to_coefficients = block_diag(self.to_coefficients, in_own_units)
         self.names += [effect.name for effect in effects]
         return placed
 
-    def _add_season_columns(self, placed: Placed) -> None:
-        for family in self.matrices.keys() & set(placed.effect.families):
-            columns, seasons = self.matrices[family], self.seasons - (family not in self.stages["detection"])
-            cells = (columns.shape[1], seasons, columns.shape[3])
-            parts = (columns, np.eye(seasons)[:, None, :, None])
-            self.matrices[family] = np.concatenate([np.broadcast_to(m, (len(m), *cells)) for m in parts])
-            free = [name in self.indices for name in self.model.families[family]]
-            own = np.multiply.outer(free, np.eye(self.size)[placed.own[:seasons]])
-            self.loadings[family] = np.concatenate([self.loadings[family], own], axis=1)
+    def _groups(self, effect: Effect, needed: Mapping[str, Array]) -> Groups:
+        """Tied families may lie in several tables, and then the one with most cells sets the levels."""
+        stage = [stage for stage, own in self.stages.items() if set(own) & set(effect.families)][-1]
+        text = self.model.formulas[effect.families[0]]
+        return Groups(effect, text, self.surveys, needed[stage], by_visit=stage == "detection")
+
+    def _add_group_columns(self, placed: GroupEffect) -> None:
+        seasons = {"initial": 1, "transition": self.seasons - 1, "detection": self.seasons}
+        for stage, families in self.stages.items():
+            for family in [family for family in families if family in placed.effect.families]:
+                key, free = placed.key(family), [name in self.indices for name in self.model.families[family]]
+                self.parts[family].append(key)
+                self.matrices[key] = placed.groups.surveyed.columns[:, :, : seasons[stage]]
+                self.loadings[key] = np.multiply.outer(free, np.eye(self.size)[placed.own])
+
+    def keys(self, *stages: str) -> list[str]:
+        """Of all the matrices that those tables use."""
+        return [
+            key for stage in stages for family in self.stages.get(stage, []) for key in self.parts[family]
+        ]
+
+    def joined(self, family: str, matrices: Matrices) -> tuple[Array, Array]:
+        """A family's loadings and columns, with those of its random effects, over all the cells in which any varies."""
+        parts = [matrices[key] for key in self.parts[family]]
+        cells = np.broadcast_shapes(*(part.shape[1:] for part in parts))
+        columns = (
+            np.concatenate([np.broadcast_to(part, (len(part), *cells)) for part in parts])
+            if parts[1:]
+            else parts[0]
+        )
+        return np.concatenate([self.loadings[key] for key in self.parts[family]], axis=1), columns
 
     @property
     def origin(self) -> Array:
         """Where a search starts: as a rule, with every probability at a half."""
         weights = np.zeros(self.size)
-        weights[self.effects.sds] = [OPENING[placed.effect.by] for placed in self.effects.all]
+        weights[self.effects.sds] = [placed.start for placed in self.effects.all]
         for name in self.model.opening.keys() & self.indices.keys():
             weights[self.indices[name][0]] = self.model.opening[name]
         return self.inside(np.linalg.solve(self.whiten, weights) if weights.any() else weights)
@@ -143,14 +174,14 @@ class Design:
         """For a typical site, wherever the likelihood uses the pair."""
         families = [self.model.family_of[name] for name in pair]
         stage = next(stage for stage, own in self.stages.items() if families[0] in own)
-        shape = np.broadcast_shapes(*(self.matrices[family].shape[1:] for family in families))
+        joined = {family: self.joined(family, self.matrices) for family in families}
+        shape = np.broadcast_shapes(*(columns.shape[1:] for _, columns in joined.values()))
         cells = sum_to(needed_cells(records)[stage], shape) > 0
         rows, offset, away = np.zeros((cells.sum(), self.size)), 0.0, np.zeros(self.size)
         for name, family, sign in zip(pair, families, (1, -1), strict=True):
-            columns = np.broadcast_to(self.matrices[family], (len(self.matrices[family]), *cells.shape))
-            rows += (
-                sign * columns[:, cells].T @ self.loadings[family][self.model.families[family].index(name)]
-            )
+            loadings, columns = joined[family]
+            columns = np.broadcast_to(columns, (len(columns), *cells.shape))
+            rows += sign * columns[:, cells].T @ loadings[self.model.families[family].index(name)]
             if name in self.fixed:
                 offset += sign * logit(self.fixed[name])
             else:
@@ -166,7 +197,7 @@ class Design:
         weights[: self.k] = [known.get(name, opening.get(name, 0)) for name in self.names]
         weights = weights.clip(-START_LIMIT, START_LIMIT)
         for placed in self.effects.all:
-            weights[placed.sd] = weights[placed.sd] or OPENING[placed.effect.by]
+            weights[placed.sd] = weights[placed.sd] or placed.start
         return self.inside(np.linalg.solve(self.whiten, weights))
 
     def in_order(self, thetas: Array) -> Array:
@@ -290,9 +321,7 @@ class Design:
         if parameter not in self.parameters:
             raise ModelError(f"One season has no transitions, so this fit has no {parameter!r}.")
         family = self.model.family_of[parameter]
-        loading = self.loadings[family][
-            self.model.families[family].index(parameter), : len(self.typical[family])
-        ]
+        loading = self.loadings[family][self.model.families[family].index(parameter)]
         if parameter in self.fixed:
             return np.zeros((len(loading), 1, 1, 1 if new_data is None else len(new_data))), loading
         if new_data is None:
@@ -303,24 +332,31 @@ class Design:
         """A family's standardised columns, with new rows in the place of sites."""
         return self._scaled(family, self.predictors[family].for_new(new_data))
 
-    def logits(self, family: str, theta: Array, columns: Array) -> Array:
-        """Columns that stop short of the seasons' own give a typical season."""
-        return _logits(self.loadings[family][:, : len(columns)] @ theta.T, columns)
+    def logits(self, family: str, theta: Array, matrices: Matrices) -> Array:
+        """A random effect whose columns are not among the `matrices` is taken as 0."""
+        logits = _logits(self.loadings[family] @ theta.T, matrices[family])
+        for key in self.parts[family][1:]:
+            if key in matrices:
+                logits = logits + _logits(self.loadings[key] @ theta.T, matrices[key])
+        return logits
 
     def rates(
         self, theta: Array, matrices: Matrices | None = None, shifts: Matrices | None = None
     ) -> dict[str, Rates]:
         """The parameters of the tables, sites and seasons in `matrices`: by default, all. Rows of `theta` make a batch.
 
-        `shifts` are added to a family's logits.
+        `shifts` are added to a family's logits, and are (visit, season, site).
         """
         matrices, rates = self.matrices if matrices is None else matrices, {}
         for stage, families in self.stages.items():
             if families and families[0] not in matrices:
                 continue
-            logits = [self.logits(family, theta, matrices[family]) for family in families]
-            if shifts:
-                logits = [own + shifts.get(family, 0) for family, own in zip(families, logits, strict=True)]
+            logits = [self.logits(family, theta, matrices) for family in families]
+            for number, family in enumerate(families):
+                if shifts and family in shifts:
+                    logits[number] = logits[number] + (
+                        shifts[family][:, :, None] if theta.ndim > 1 else shifts[family]
+                    )
             logits = logits or [np.empty((0, 1, 1, *theta.shape[:-1], 1))]  # a table with no parameter
             rates[stage] = Rates.from_logits(logits[0] if len(logits) == 1 else _stack(logits))
             names = self.model.tables[stage].parameters

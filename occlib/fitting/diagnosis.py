@@ -56,15 +56,30 @@ def _unbeaten_rivals(fit: Maximum) -> list[OccupancyWarning]:
 def _effect_troubles(fit: Maximum) -> list[OccupancyWarning]:
     found: list[OccupancyWarning] = [
         BoundaryWarning(
-            f"{effect.name} is estimated at 0: these {effect.by}s differ no more than chance would make them. On that "
-            f"boundary it has no standard error. For an upper limit use fit.profile_interval({effect.name!r})."
+            f"{effect.name} is estimated at 0: the levels of {effect.by!r} differ no more than chance would make them. "
+            f"On that boundary it has no standard error. For an upper limit use fit.profile_interval({effect.name!r})."
         )
         for effect, sd in fit.design.effects.sizes(fit.theta).items()
         if not sd
     ]
-    if fit.summit.grid_error > 5 * GRID_ERROR:
+    for placed in fit.design.effects.by_group:
+        grouping = placed.groups.surveyed
+        if (
+            grouping.codes.shape[2] > 1
+            and grouping.lasting
+            and len(grouping.levels) > 0.75 * fit.surveys.n_sites
+        ):
+            message = (
+                f"Nearly every level of {placed.effect.by!r} is a single site, which holds too little for Laplace's "
+                "approximation, so its sd may be too small. For an effect of each site, write (1|site)."
+            )
+            found.append(FormulaWarning(message))
+    if fit.design.effects.by_site and "site" in fit.surveys.variables:
+        message = "(1|site) means each site, and not your covariate 'site'. To group by that, rename it."
+        found.append(FormulaWarning(message))
+    if fit.optimum.grid_error > 5 * GRID_ERROR:
         message = (
-            f"The site effects are too wide to integrate: −2 log L may be out by {2 * fit.summit.grid_error:.1f}. "
+            f"The site effects are too wide to integrate: −2 log L may be out by {2 * fit.optimum.grid_error:.1f}. "
             "Sites may fall into kinds: try oc.Mixture in their place."
         )
         found.append(ConvergenceWarning(message))
@@ -84,7 +99,7 @@ def undetectable_share(fit: Maximum) -> float:
     uneven = [p for p in design.effects.by_site if "detection" in p.stages and fit.theta[p.sd]]
     if not uneven:
         return 0.0
-    matrices = {family: design.matrices[family] for family in design.stages["detection"]}
+    matrices = {key: design.matrices[key] for key in design.keys("detection")}
     weights = made.any(axis=0) * fit.records.weights
     present = np.any([model.membership(of) for of in model.subjects], axis=0)
 

@@ -15,6 +15,7 @@ from occlib.engine.declaration import Values
 from occlib.engine.records import Records
 from occlib.errors import DataError, ModelError, OccupancyWarning, listing, require_count
 from occlib.fitting.design import Design
+from occlib.fitting.random_effects import normal_nodes
 from occlib.surveys import Surveys
 from occlib.surveys.alignment import in_one_order
 
@@ -92,6 +93,29 @@ class Estimates(ABC):
         """Say in its corner that a table leaves the random effects at 0."""
         effects = self.design.effects
         return table.rename_axis(columns=f"for {effects.typical}") if effects else table
+
+    def _for_groups(self, parameter: str, new_data: Any) -> pd.DataFrame | None:
+        """As `predict`, if `new_data` says which group each row belongs to. Otherwise None."""
+        design, table = self.design, as_table(new_data)
+        if table is None or parameter not in design.indices:
+            return None
+        named = [
+            (placed, placed.groups.among(table))
+            for placed in design.effects.by_group
+            if self.model.family_of[parameter] in placed.effect.families and placed.groups.column_in(table)
+        ]
+        if not named:
+            return None
+        (columns, loading), (nodes, weights) = design.columns(parameter, table), normal_nodes(1)
+
+        def chances(theta: Array) -> Array:
+            logits, variance = np.tensordot(loading @ theta, columns, 1), np.zeros(1)
+            for placed, (_, codes, slope) in named:
+                logits = logits + np.append(theta[placed.own], 0)[codes] * slope
+                variance = variance + (theta[placed.sd] * slope * (codes < 0)) ** 2
+            return np.asarray(weights @ expit(logits.ravel() + nodes * np.sqrt(variance).ravel()))
+
+        return self.describe(chances, table.index, probability=True)
 
     def estimates(self) -> pd.DataFrame:
         """Every parameter that is one number, as a probability.

@@ -42,7 +42,7 @@ class Formula:
         # Quoted names are swapped for plain ones, so that no part of a column name is ever evaluated.
         self._quoted: dict[str, str] = {}
         self._summaries = Summaries()
-        fixed, self._groupings = effects.take_out(text)
+        fixed, self._random_terms = effects.take_out(text)
         aliased = self._aliased = _QUOTED.sub(self._alias, fixed)
         aliased = self._aliased = _SHADOWING.sub(
             lambda word: self._alias(word) if word[1] else word[0], aliased
@@ -122,7 +122,9 @@ class Formula:
             if not any(map(holds, term.factors))
         ]
         names = list(self._quoted)
-        text = " + ".join([*kept, *(f"(1|{by})" for by in self._groupings)])
+        for by, slope in self._random_terms:
+            kept.append(f"(0 + {slope} || {as_term(by)})" if slope else f"(1|{as_term(by)})")
+        text = " + ".join(kept)
         return "~" + re.sub(r"quoted_(\d+)_", lambda match: f"`{names[int(match[1])]}`", text)
 
     def spelt(self, text: str) -> str:

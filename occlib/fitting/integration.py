@@ -1,4 +1,15 @@
-"""The maximum of a likelihood whose random effects are integrated out. With none, it is just the search."""
+"""Maximise the marginal likelihood, from which the random effects are integrated out. With none, this is one search.
+
+A site effect is integrated by the trapezoidal rule (see `random_effects`), whose error falls exponentially as the
+grid is refined (Trefethen and Weideman 2014). So we halve the spacing until that no longer changes the maximum.
+
+The groups' deviations are integrated by Laplace's approximation, in which (see `laplace`, equation 1)
+
+    log L(β, D) = max_u [ℓ(β, u) − ½ uᵀD⁻²u] − c(β, D)
+
+We maximise it by turns. With the sds D held and c taken as linear in β, a search over β and u together finds their
+maximum. Then the expansion at that point proposes better sds. At a fixed point, the gradient of log L is zero.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,87 +18,90 @@ import numpy as np
 
 from occlib.arrays import Array, Seed
 from occlib.fitting.bfgs import Peak, climb
-from occlib.fitting.laplace import Quadratic
+from occlib.fitting.laplace import Laplace
 from occlib.fitting.likelihood import Likelihood
 from occlib.fitting.search import search, step_scale
 from occlib.repeat import progress
 
 GRID_ERROR = 0.02  # in log-likelihood: a grid will do if one twice as fine agrees so well
-MISLED = 3  # a grid that was further out may have picked the wrong peak
+MISLED = 3  # a grid that was further out may have picked the wrong local maximum
 MAX_LEVEL, MAX_NODES = 5, 3000
-NO_SD = 0.02  # in logits: the likelihood is so flat near 0 that a climb stops just short
-TILT_REACH = 1.0  # in logits
+NO_SD = 0.02  # in logits: the likelihood is so flat near an sd of 0 that a search stops just short
+LINEAR_RANGE = 1.0  # in logits: how far the linear expansion of c is trusted
 SETTLED, MAX_ROUNDS = 5e-4, 20  # in log-likelihood, for what the next round promises
 
 
-class Summit(NamedTuple):
+class Optimum(NamedTuple):
     likelihood: Likelihood  # on the grid that it needed
-    peak: Peak  # with any penalty
-    heights: Array  # reached from each start
-    quadratic: Quadratic | None = None  # with season effects
+    peak: Peak  # of the penalised log-likelihood
+    start_logliks: Array  # the same, as reached from each start
+    laplace: Laplace | None = None  # if there are groups
     grid_error: float = 0.0
 
     @property
     def loglik(self) -> float:
-        cost = self.quadratic.cost(self.quadratic.sds) if self.quadratic else 0
-        walls = sum(wall.fall(self.peak.theta)[0] for wall in self.likelihood.design.walls)
-        return float(self.peak.loglik - cost + walls)
+        """The marginal log-likelihood, without the penalty that enforces any order among the parameters."""
+        correction = self.laplace.correction if self.laplace else 0
+        order_penalty = sum(wall.fall(self.peak.theta)[0] for wall in self.likelihood.design.walls)
+        return float(self.peak.loglik - correction + order_penalty)
 
-    def surface(self, thetas: Array, numbers: Array | None = None) -> tuple[Array, Array]:
-        """What `peak` is the peak of."""
-        heights, slopes = self.likelihood.batch(thetas)
-        if not self.quadratic:
-            return heights, slopes
-        # The tilt holds only nearby. Unchecked, it would lead for ever along a ridge that levels off.
-        moved, tilt = np.tanh((thetas - self.peak.theta) / TILT_REACH), self.quadratic.tilt
-        return heights - TILT_REACH * moved @ tilt, slopes - (1 - moved**2) * tilt
+    def objective(self, thetas: Array, numbers: Array | None = None) -> tuple[Array, Array]:
+        """The penalised log-likelihood less the linear expansion of c, and its gradient, at each row."""
+        logliks, gradients = self.likelihood.batch(thetas)
+        if not self.laplace:
+            return logliks, gradients
+        # The tanh levels the expansion off. A straight line would lead for ever along a ridge where ℓ is flat.
+        moved, slope = np.tanh((thetas - self.peak.theta) / LINEAR_RANGE), self.laplace.correction_gradient
+        return logliks - LINEAR_RANGE * moved @ slope, gradients - (1 - moved**2) * slope
 
-    def climbed(self, theta: Array) -> "Summit":
-        """To the peak for the season sds in `theta`."""
+    def maximised_from(self, theta: Array) -> "Optimum":
+        """Over β and u, with the groups' sds held as they are in `theta`."""
         start = self.likelihood.design.inside(theta)
-        peak = climb(self.surface, start[None], step_scale(self.likelihood, start))[0]
+        peak = climb(self.objective, start[None], step_scale(self.likelihood, start))[0]
         places = self.likelihood.design.effects.sd_of_own
         peak.theta[places] = start[places]  # which rounding alone has moved
-        return self.moved_to(peak.theta, peak.finished)
+        return self.expanded_at(peak.theta, peak.finished)
 
-    def moved_to(self, theta: Array, finished: bool) -> "Summit":
+    def expanded_at(self, theta: Array, finished: bool) -> "Optimum":
         peak = Peak(theta, self.likelihood(theta)[0], finished)
-        quadratic = Quadratic(self.likelihood, theta) if self.likelihood.design.effects.by_season else None
-        return self._replace(
-            peak=peak, heights=self.heights + peak.loglik - self.peak.loglik, quadratic=quadratic
-        )
+        laplace = Laplace(self.likelihood, theta) if self.likelihood.design.effects.by_group else None
+        start_logliks = self.start_logliks + peak.loglik - self.peak.loglik
+        return self._replace(peak=peak, start_logliks=start_logliks, laplace=laplace)
 
 
 def maximise(
-    likelihood: Likelihood, starts: int | None, seed: Seed, hints: Sequence[Array] = (), sketch: bool = False
-) -> Summit:
-    """A `sketch` leaves the seasons' sds and the grid as they start. That will do for draws, which average over sds."""
-    summit = Summit(likelihood, *search(likelihood, starts, seed, hints))
-    if not likelihood.design.effects or np.isinf(summit.peak.loglik):
-        return summit
-    if sketch:
-        return summit.moved_to(summit.peak.theta, summit.peak.finished)
-    summit = _with_best_sds(_on_a_fine_grid(summit, starts, seed))
-    if summit.quadratic and (checked := _on_a_fine_grid(summit, 1, seed)).likelihood is not summit.likelihood:
-        summit = _with_best_sds(checked)
-    return _with_exact_zeros(summit)
+    likelihood: Likelihood, starts: int | None, seed: Seed, hints: Sequence[Array] = (), rough: bool = False
+) -> Optimum:
+    """`rough` leaves the groups' sds and the grid as they start. That will do for draws, which average over sds."""
+    optimum = Optimum(likelihood, *search(likelihood, starts, seed, hints))
+    if not likelihood.design.effects or np.isinf(optimum.peak.loglik):
+        return optimum
+    if rough:
+        return optimum.expanded_at(optimum.peak.theta, optimum.peak.finished)
+    optimum = _with_best_sds(_on_a_fine_grid(optimum, starts, seed))
+    if optimum.laplace:  # the new sds may call for a finer grid still
+        checked = _on_a_fine_grid(optimum, 1, seed)
+        if checked.likelihood is not optimum.likelihood:
+            optimum = _with_best_sds(checked)
+    return _with_exact_zeros(optimum)
 
 
-def _on_a_fine_grid(summit: Summit, starts: int | None, seed: Seed) -> Summit:
+def _on_a_fine_grid(optimum: Optimum, starts: int | None, seed: Seed) -> Optimum:
     while True:
-        finer, error = _finer(summit)
+        finer, error = _finer(optimum)
         if error < GRID_ERROR or finer is None:
-            return summit._replace(grid_error=error)
-        again = search(finer, starts if error > MISLED else 1, seed, [summit.peak.theta])
-        heights = again[1] if error > MISLED else summit.heights + again[0].loglik - summit.peak.loglik
-        summit = Summit(finer, again[0], heights)
+            return optimum._replace(grid_error=error)
+        peak, start_logliks = search(finer, starts if error > MISLED else 1, seed, [optimum.peak.theta])
+        if error <= MISLED:
+            start_logliks = optimum.start_logliks + peak.loglik - optimum.peak.loglik
+        optimum = Optimum(finer, peak, start_logliks)
 
 
-def _finer(summit: Summit) -> tuple[Likelihood | None, float]:
-    """The refinement that changes the height most, unless it is too large to fit with, and that change."""
-    likelihood, effects = summit.likelihood, summit.likelihood.design.effects
+def _finer(optimum: Optimum) -> tuple[Likelihood | None, float]:
+    """The refinement that changes the log-likelihood most, unless it is too large to fit with, and that change."""
+    likelihood, effects = optimum.likelihood, optimum.likelihood.design.effects
     options = [likelihood.with_effects(effects.refined(number)) for number in range(len(effects.by_site))]
-    errors = [abs(option(summit.peak.theta)[0] - summit.peak.loglik) for option in options]
+    errors = [abs(option(optimum.peak.theta)[0] - optimum.peak.loglik) for option in options]
     if not options:
         return None, 0.0
     finer = options[int(np.argmax(errors))]
@@ -97,32 +111,36 @@ def _finer(summit: Summit) -> tuple[Likelihood | None, float]:
     return finer if affordable else None, max(errors)
 
 
-def _with_best_sds(summit: Summit) -> Summit:
-    """Take the sds that are best for the quadratic at the peak, climb to their own peak, and repeat."""
-    if not summit.likelihood.design.effects.by_season:
-        return summit
-    summit = summit.moved_to(summit.peak.theta, summit.peak.finished)
-    last = np.zeros(len(summit.likelihood.design.effects.by_season))
-    share = last + 1
-    for number in progress(range(MAX_ROUNDS), "Seasons"):
-        here = summit.quadratic
+def _with_best_sds(optimum: Optimum) -> Optimum:
+    if not optimum.likelihood.design.effects.by_group:
+        return optimum
+    optimum = optimum.expanded_at(optimum.peak.theta, optimum.peak.finished)
+    last_step = np.zeros(len(optimum.likelihood.design.effects.by_group))
+    damping = np.ones(len(last_step))
+    for number in progress(range(MAX_ROUNDS), "Random effects"):
+        here = optimum.laplace
         assert here
         best = here.best_sds()
-        promise = here.height(best) - here.height(here.sds) + here.slack
+        promise = here.profile(best) - here.profile(here.sds) + here.slack
         if number and promise < SETTLED and not here.sds[best == 0].any():
-            return summit
+            return optimum
         # An sd that the data hardly settle can see-saw, so its steps halve each time that it turns back.
-        share = np.where((best - here.sds) * last < 0, share / 2, np.minimum(1.5 * share, 1))
-        last, before = best - here.sds, summit.loglik
-        sds = best if promise < SETTLED else here.sds + share * last
-        summit = summit.climbed(here.towards(sds))
-        if promise < GRID_ERROR and best.all() and abs(summit.loglik - before) < 4 * SETTLED:
-            return summit
-    return summit._replace(peak=summit.peak._replace(finished=bool(promise < GRID_ERROR)))
+        step = best - here.sds
+        damping = np.where(step * last_step < 0, damping / 2, np.minimum(1.5 * damping, 1))
+        last_step, before = step, optimum.loglik
+        sds = best if promise < SETTLED else here.sds + damping * step
+        optimum = optimum.maximised_from(here.towards(sds))
+        if promise < GRID_ERROR and best.all() and abs(optimum.loglik - before) < 4 * SETTLED:
+            return optimum
+    return optimum._replace(peak=optimum.peak._replace(finished=bool(promise < GRID_ERROR)))
 
 
-def _with_exact_zeros(summit: Summit) -> Summit:
-    theta, effects = summit.likelihood.design.in_order(summit.peak.theta), summit.likelihood.design.effects
-    for placed in effects.by_site:
-        theta[placed.sd] = 0 if theta[placed.sd] < NO_SD else theta[placed.sd]
-    return summit if (theta == summit.peak.theta).all() else summit.moved_to(theta, summit.peak.finished)
+def _with_exact_zeros(optimum: Optimum) -> Optimum:
+    design = optimum.likelihood.design
+    theta = design.in_order(optimum.peak.theta)
+    for placed in design.effects.by_site:
+        if theta[placed.sd] < NO_SD:
+            theta[placed.sd] = 0
+    if (theta == optimum.peak.theta).all():
+        return optimum
+    return optimum.expanded_at(theta, optimum.peak.finished)

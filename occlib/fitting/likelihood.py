@@ -15,6 +15,7 @@ from occlib.fitting.design import Design, Matrices
 from occlib.fitting.random_effects import RandomEffects
 
 BLOCK_CELLS = 64_000  # visits in a block of sites: small enough to stay in the processor's cache
+MIN_CHAINS = 500
 
 
 class Likelihood:
@@ -52,13 +53,13 @@ class Likelihood:
     def batch(self, thetas: Array, numbers: Array | None = None) -> tuple[Array, Array]:
         """The log-likelihood and gradient at each row of `thetas`. All climbers share it, whatever their `numbers`."""
         loglik, gradient = self.unpenalised(thetas)
-        if not self.design.effects.by_season:
+        if not self.design.effects.by_group:
             return loglik, gradient
         penalty, slope = self.design.effects.penalty(thetas)
         return loglik - penalty, gradient - slope
 
     def unpenalised(self, thetas: Array) -> tuple[Array, Array]:
-        """As `batch`, with the seasons' effects taken as given."""
+        """As `batch`, with the groups' deviations taken as given."""
         results = [evaluate(self.design, self.blocks, portion) for portion in self.portions(thetas)]
         if len(results) == 1:
             return results[0]
@@ -67,7 +68,11 @@ class Likelihood:
 
     def portions(self, thetas: Array) -> list[Array]:
         """Split a batch, so that the work in hand is never much more than one block."""
-        size = max(BLOCK_CELLS // (4 * self.cells), 1)
+        # The pass over the seasons is a Python loop, so a long study of few sites needs a wider batch.
+        chains = len(self.weights) * len(self.design.effects.prior)
+        size = max(
+            BLOCK_CELLS // (4 * self.cells), min(MIN_CHAINS // chains, 2 * BLOCK_CELLS // self.cells), 1
+        )
         return [thetas[start : start + size] for start in range(0, len(thetas), size)]
 
     def curvature(self, theta: Array) -> Array:
@@ -78,7 +83,9 @@ class Likelihood:
             uses = evidence.evaluate(rates)[1]
             for stage, (chance, _) in rates.items():
                 variance = (uses[stage][: len(chance)] + uses[stage][len(chance) :]) * chance * (1 - chance)
-                for loadings, columns, weights in _by_family(self.design, stage, matrices, variance):
+                for family, own in _by_family(self.design, stage, variance):
+                    loadings, matrix = self.design.joined(family, matrices)
+                    columns, weights = _by_cell(matrix, own)
                     for loading, weight in zip(loadings, weights, strict=True):
                         total += loading.T @ ((columns * weight) @ columns.T) @ loading
         effects = self.design.effects
@@ -140,9 +147,11 @@ def evaluate(
             tosses += heads
             tosses *= chance
             heads -= tosses
-            for loading, columns, score in _by_family(design, stage, matrices, heads):
-                by_column = (score @ columns.T).reshape(len(at_nodes), -1)
-                gradient += by_column @ loading.reshape(by_column.shape[1], -1)
+            for family, own in _by_family(design, stage, heads):
+                for key in design.parts[family]:
+                    columns, score = _by_cell(matrices[key], own)
+                    by_column = (score @ columns.T).reshape(len(at_nodes), -1)
+                    gradient += by_column @ design.loadings[key].reshape(by_column.shape[1], -1)
     gradient = design.effects.from_nodes(gradient)
     for wall in design.walls:
         fall, slope = wall.fall(thetas)
@@ -150,22 +159,24 @@ def evaluate(
     return loglik, gradient
 
 
-def _by_family(
-    design: Design, stage: str, matrices: Matrices, values: Array
-) -> Iterator[tuple[Array, Array, Array]]:
-    """Each family's loadings, its (column, cell) matrix, and `values` as (batch and parameter, cell)."""
+def _by_family(design: Design, stage: str, values: Array) -> Iterator[tuple[str, Array]]:
+    """Split the rows of `values`, one for each parameter of the table, among its families."""
     row = 0
     for family in design.stages[stage]:
-        loading, columns = design.loadings[family], matrices[family]
-        _, visits, seasons, sites = columns.shape
-        own = sum_to(values[row : row + len(loading)], (0, visits, seasons, 0, sites))
-        cells = visits * seasons * sites
-        yield loading, columns.reshape(-1, cells), own.transpose(3, 0, 1, 2, 4).reshape(-1, cells)
-        row += len(loading)
+        rows = len(design.model.families[family])
+        yield family, values[row : row + rows]
+        row += rows
+
+
+def _by_cell(columns: Array, values: Array) -> tuple[Array, Array]:
+    """The matrix as (column, cell), and `values` added up to those cells, as (batch and parameter, cell)."""
+    _, visits, seasons, sites = columns.shape
+    own, cells = sum_to(values, (0, visits, seasons, 0, sites)), visits * seasons * sites
+    return columns.reshape(-1, cells), own.transpose(3, 0, 1, 2, 4).reshape(-1, cells)
 
 
 def varies_by_visit(design: Design, matrices: Matrices) -> bool:
-    return any(matrices[family].shape[1] > 1 for family in design.stages["detection"])
+    return any(matrices[key].shape[1] > 1 for key in design.keys("detection"))
 
 
 def _without_blanks(
@@ -177,9 +188,9 @@ def _without_blanks(
     if not made.any() or made.shape == (len(visits), len(seasons)):
         return records, matrices, slice(None)
     trimmed = dict(matrices)
-    for family, (axis, kept) in product(design.stages["detection"], ((1, visits), (2, seasons))):
-        if trimmed[family].shape[axis] > 1:
-            trimmed[family] = trimmed[family].take(kept, axis)
+    for key, (axis, kept) in product(design.keys("detection"), ((1, visits), (2, seasons))):
+        if trimmed[key].shape[axis] > 1:
+            trimmed[key] = trimmed[key].take(kept, axis)
     return replace(records, visits=records.visits[visits]), trimmed, seasons
 
 

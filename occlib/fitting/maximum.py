@@ -37,7 +37,7 @@ def checked_c_hat(c_hat: Any) -> float:
 
 
 class Maximum(Estimates):
-    sketch = False  # see `maximise`
+    rough = False  # see `maximise`
 
     def __init__(
         self,
@@ -66,11 +66,11 @@ class Maximum(Estimates):
     def _search(self, starts: int | None, seed: Seed, hints: Sequence[Array]) -> None:
         starts = None if starts is None else require_count("starts", starts)
         with one_thread():
-            self.summit = maximise(self.likelihood, starts, seed, hints, self.sketch)
-        self.likelihood, self.peak, self.start_logliks = self.summit[:3]
-        self.design, self.loglik = self.likelihood.design, self.summit.loglik
+            self.optimum = maximise(self.likelihood, starts, seed, hints, self.rough)
+        self.likelihood, self.peak, self.start_logliks = self.optimum[:3]
+        self.design, self.loglik = self.likelihood.design, self.optimum.loglik
         self.theta = self.design.in_order(self.peak.theta)
-        self.quadratic = self.summit.quadratic
+        self.laplace = self.optimum.laplace
 
     def restarted(self, starts: int | None, seed: Seed, start: Array) -> Self:
         """The same model, searched again from `start` and any more that `starts` asks for."""
@@ -91,8 +91,8 @@ class Maximum(Estimates):
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
-        if self.quadratic:
-            return self.quadratic.uncertainty()
+        if self.laplace:
+            return self.laplace.uncertainty()
         with one_thread():
             return Uncertainty(self.likelihood.batch, self.theta)
 
@@ -130,6 +130,8 @@ class Maximum(Estimates):
 
     def prediction(self, parameter: str, new_data: Any = None) -> tuple[Array, Array]:
         """Probabilities and standard errors as (visit, season, site), of length one where constant."""
+        if (by_group := self._for_groups(parameter, new_data)) is not None:
+            return by_group["estimate"].to_numpy()[None, None], by_group["se"].to_numpy()[None, None]
         columns, loading = self.design.columns(parameter, as_table(new_data))
         if parameter in self.design.fixed:
             return columns[0] + self.design.fixed[parameter], columns[0]
@@ -139,13 +141,16 @@ class Maximum(Estimates):
     def predict(self, parameter: str, new_data: Any = None) -> pd.DataFrame:
         """A parameter as probabilities, at the level where it varies or for each row of `new_data`.
 
-        With random effects it is for a typical site and season, whose effects are 0.
+        With random effects it is for a typical site, season and group, whose deviations are 0. But if `new_data`
+        has the column of a grouping, each row gets its own level's deviation, and a new level is averaged over.
         Returns a table of `estimate`, `se`, `lower` and `upper`.
 
         >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
         >>> fit.predict("epsilon", {"area": [0, 4]})["estimate"].round(2).tolist()
         [0.8, 0.04]
         """
+        if (by_group := self._for_groups(parameter, new_data)) is not None:
+            return by_group
         chance, se = self.prediction(parameter, new_data)
         index = self.labels(parameter, chance.shape, new_data)
         return self.captioned(interval_table(chance.T, se.T, index, probability=True))
@@ -153,8 +158,8 @@ class Maximum(Estimates):
     def thetas(self, runs: int, seed: Seed = 0) -> Array:
         """From the estimates' normal approximation. Unsound estimates stay where they are."""
         rng = np.random.default_rng(seed)
-        if self.quadratic:
-            return self.quadratic.draws(runs, rng, self.c_hat)
+        if self.laplace:
+            return self.laplace.draws(runs, rng, self.c_hat)
         return self.theta + rng.standard_normal((runs, self.design.size)) @ self.uncertainty.symmetric_root()
 
     def describe(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from occlib.arrays import Array, sum_to
+from occlib.engine.effects import by_cell
 from occlib.errors import DataError, GapError, InputError, ModelError, listing
 from occlib.fitting.formulas import Formula
 from occlib.labels import fold
@@ -22,33 +23,7 @@ class Predictors:
 
     def __init__(self, formula: Formula, surveys: Surveys, needed: Array, by_visit: bool) -> None:
         self.formula = formula
-        built_in = {
-            "season": np.array(surveys.seasons, object)[None, :],
-            "visit": np.array(surveys.visits, object)[None, None, :],
-            "trend": np.arange(surveys.n_seasons, dtype=float)[None, :],
-        }
-        if (
-            "season_visit" in formula.variables
-        ):  # unlike season * visit, it has no level that was never surveyed
-            labels = [[f"{season}, {visit}" for visit in surveys.visits] for season in surveys.seasons]
-            built_in["season_visit"] = np.array([labels], object)
-        sources = built_in | surveys.variables
-        self.names = formula.resolve(sources, "the surveys")
-        arrays = {}
-        for variable, name in self.names.items():
-            values = sources[name]
-            if values.ndim == 3 and not by_visit:
-                changes = (pd.notna(values) & (values != _first(values))).any(axis=(1, 2))
-                if name not in surveys.variables or changes.any():
-                    at = f" at site {listing(surveys.sites[changes], 3)}" if name in surveys.variables else ""
-                    raise ModelError(
-                        f"{formula.place} uses {name!r}, which changes from visit to visit{at}. Only detection "
-                        "can: use it in p, summarise it by site or season, or correct a slip there."
-                    )
-                values = _first(values)
-            arrays[variable] = values.reshape(values.shape + (1,) * (3 - values.ndim)).T[:, : needed.shape[1]]
-            self._check_gaps(name, arrays[variable], needed, surveys, by_visit)
-
+        self.names, arrays = variables_of(formula, surveys, needed, by_visit)
         shape = np.broadcast_shapes((1, 1, 1), *(values.shape for values in arrays.values()))
         self.used = sum_to(needed, shape) > 0
         known = np.ones(shape, bool)
@@ -102,20 +77,6 @@ class Predictors:
             columns[variable] = pd.Categorical.from_codes(columns[variable], levels)
         return pd.DataFrame(columns, index=pd.RangeIndex(length), copy=False)
 
-    def _check_gaps(self, name: str, values: Array, needed: Array, surveys: Surveys, by_visit: bool) -> None:
-        missing = pd.isna(values)
-        if missing.any() and (sites := (missing & needed).any(axis=(0, 1))).any():
-            raise GapError(
-                f"{self.formula.place} needs {name!r}, which is missing at {sites.sum()} of {len(sites)} sites "
-                f"({listing(surveys.sites[sites], 5)}). Supply it, or choose: "
-                "oc.resolve_gaps(surveys, models, 'drop') leaves those sites out, "
-                + "'visits' leaves out only the visits concerned, " * by_visit
-                + "and 'fill' uses the mean or commonest label. In 04_your_own_data, set gaps to that word.",
-                name,
-                sites,
-                (missing & needed).T if by_visit else None,
-            )
-
     def for_new(self, data: pd.DataFrame) -> Array:
         """The columns for new rows, coded as in the fit, with the rows in the place of sites. A gap gives NaN."""
         if not self.row_by_row:
@@ -146,6 +107,53 @@ class Predictors:
         if complete.any():
             matrix[:, complete] = self.formula.evaluate(self._table(columns, complete.sum()), self.spec)[0]
         return matrix[:, None, None, :]
+
+
+def variables_of(
+    formula: Formula, surveys: Surveys, needed: Array, by_visit: bool
+) -> tuple[dict[str, str], dict[str, Array]]:
+    """For each variable in a formula, its name in the surveys and its values as (visit, season, site)."""
+    built_in = {
+        "season": np.array(surveys.seasons, object)[None, :],
+        "visit": np.array(surveys.visits, object)[None, None, :],
+        "trend": np.arange(surveys.n_seasons, dtype=float)[None, :],
+    }
+    if "season_visit" in formula.variables:  # unlike season * visit, it has no level that was never surveyed
+        labels = [[f"{season}, {visit}" for visit in surveys.visits] for season in surveys.seasons]
+        built_in["season_visit"] = np.array([labels], object)
+    sources = built_in | surveys.variables
+    names, arrays = formula.resolve(sources, "the surveys"), {}
+    for variable, name in names.items():
+        values = sources[name]
+        if values.ndim == 3 and not by_visit:
+            changes = (pd.notna(values) & (values != _first(values))).any(axis=(1, 2))
+            if name not in surveys.variables or changes.any():
+                at = f" at site {listing(surveys.sites[changes], 3)}" if name in surveys.variables else ""
+                raise ModelError(
+                    f"{formula.place} uses {name!r}, which changes from visit to visit{at}. Only detection "
+                    "can: use it in p, summarise it by site or season, or correct a slip there."
+                )
+            values = _first(values)
+        arrays[variable] = by_cell(values)[:, : needed.shape[1]]
+        _check_gaps(formula, name, arrays[variable], needed, surveys, by_visit)
+    return names, arrays
+
+
+def _check_gaps(
+    formula: Formula, name: str, values: Array, needed: Array, surveys: Surveys, by_visit: bool
+) -> None:
+    missing = pd.isna(values)
+    if missing.any() and (sites := (missing & needed).any(axis=(0, 1))).any():
+        raise GapError(
+            f"{formula.place} needs {name!r}, which is missing at {sites.sum()} of {len(sites)} sites "
+            f"({listing(surveys.sites[sites], 5)}). Supply it, or choose: "
+            "oc.resolve_gaps(surveys, models, 'drop') leaves those sites out, "
+            + "'visits' leaves out only the visits concerned, " * by_visit
+            + "and 'fill' uses the mean or commonest label. In 04_your_own_data, set gaps to that word.",
+            name,
+            sites,
+            (missing & needed).T if by_visit else None,
+        )
 
 
 def _extreme_rows(table: pd.DataFrame) -> list[int]:

@@ -1,9 +1,16 @@
 """Where a design's random effects lie in theta, and what they do to its likelihood.
 
-After the usual coordinates come each effect's sd, and then each season's own effect.
+After the usual coordinates come each effect's sd, and then the deviation of each level of each grouping.
 
-A site effect is integrated over an even grid. At each node of the grid the model is a plain one with its intercepts
-moved, so the nodes are just a batch of thetas. A season effect is a coefficient for each season, held in by a penalty.
+There are two ways to integrate an effect out. The sites are independent, so a site effect needs only a sum for each
+site, over a grid of standard normal values z_k with weights w_k:
+
+    L_i = Σ_k w_k L_i(intercept + sd * z_k)
+
+At each node z_k the model is a plain one with its intercepts moved, so the nodes are just a batch of thetas.
+
+Any other grouping ties sites together, and its levels hold enough data for Laplace's approximation (see `laplace`).
+There each level's deviation u_j is a coefficient, held in by the penalty u_j² / (2 sd²).
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,17 +24,48 @@ import numpy as np
 from occlib.arrays import Array
 from occlib.engine.effects import OFFERED, Effect
 from occlib.errors import ModelError, listing
+from occlib.fitting.groups import Groups
 
 LEAST_SD = 1e-4  # stands in for 0 in a penalty
-OPENING = {"site": 1.0, "season": 0.5}  # an sd of 0 has no slope to follow
 
 
-class Placed(NamedTuple):
+class SiteEffect(NamedTuple):
     effect: Effect
     stages: frozenset[str]  # the tables that it moves
     sd: int  # its place in theta
-    own: Array  # those of each season's effect, if it is by season
     direction: Array  # the step in theta that adds 1 to all its logits
+    own: Array = np.empty(0, int)  # the sites' deviations have no places in theta
+    start: float = 1.0  # for its sd, since at 0 the likelihood has no gradient to follow
+    scale: float = 1.0
+
+
+class GroupEffect(NamedTuple):
+    effect: Effect
+    stages: frozenset[str]
+    sd: int
+    own: Array  # the place in theta of each level's deviation
+    groups: Groups
+    start: float = 0.5
+
+    @property
+    def scale(self) -> float:
+        """Its sd and deviations in theta, over those in the covariate's own units."""
+        return self.groups.scale
+
+    def key(self, family: str) -> str:
+        """Of its columns for that family, among a design's matrices."""
+        return f"{family} | {self.effect.name}"
+
+
+Placed = SiteEffect | GroupEffect
+
+
+@lru_cache
+def normal_nodes(dimensions: int) -> tuple[Array, Array]:
+    """Gauss–Hermite nodes as (node, dimension) and their weights, for the mean of a smooth function of normals."""
+    roots, weights = np.polynomial.hermite_e.hermegauss({1: 9, 2: 7, 3: 5}.get(dimensions, 3))
+    picks = np.array(list(product(range(len(roots)), repeat=dimensions)), int)
+    return roots[picks], (weights / weights.sum())[picks].prod(axis=1)
 
 
 @lru_cache
@@ -43,8 +81,8 @@ def grid(levels: tuple[int, ...]) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class RandomEffects:
-    by_site: Sequence[Placed] = ()
-    by_season: Sequence[Placed] = ()
+    by_site: Sequence[SiteEffect] = ()
+    by_group: Sequence[GroupEffect] = ()
     levels: tuple[int, ...] = ()  # of each site effect's grid
 
     @classmethod
@@ -54,33 +92,36 @@ class RandomEffects:
         intercepts: Mapping[str, Array],
         effects: Sequence[Effect],
         stages: Mapping[str, list[str]],
-        seasons: int,
+        groups: Mapping[Effect, Groups],
     ) -> "RandomEffects":
         """Place them after the coefficients that `whiten` weights. `intercepts` marks each family's among those."""
-        if len(by_site := [effect.name for effect in effects if effect.by == "site"]) > 2:
-            raise ModelError(f"{listing(by_site)} are too many site effects to integrate together. {OFFERED}")
-        moved = [frozenset(s for s, own in stages.items() if set(own) & set(e.families)) for e in effects]
-        lengths = [
-            seasons - ("detection" not in own) if effect.by == "season" else 0
-            for effect, own in zip(effects, moved, strict=True)
-        ]
+        if len(names := [effect.name for effect in effects if effect not in groups]) > 2:
+            raise ModelError(f"{listing(names)} are too many site effects to integrate together. {OFFERED}")
+        lengths = [len(groups[effect].surveyed.levels) if effect in groups else 0 for effect in effects]
         ends = len(whiten) + len(effects) + np.cumsum([0, *lengths])
-        found: dict[str, list[Placed]] = {"site": [], "season": []}
+        by_site, by_group = [], []
         for number, effect in enumerate(effects):
-            ones = np.max([intercepts[family] for family in effect.families if family in intercepts], axis=0)
-            direction = np.pad(np.linalg.solve(whiten, ones), (0, ends[-1] - len(whiten)))
-            own = np.arange(*ends[number : number + 2])
-            found[effect.by].append(Placed(effect, moved[number], len(whiten) + number, own, direction))
+            moved = frozenset(stage for stage, own in stages.items() if set(own) & set(effect.families))
+            sd = len(whiten) + number
+            if effect in groups:
+                by_group.append(
+                    GroupEffect(effect, moved, sd, np.arange(*ends[number : number + 2]), groups[effect])
+                )
+            else:
+                ones = np.max(
+                    [intercepts[family] for family in effect.families if family in intercepts], axis=0
+                )
+                direction = np.pad(np.linalg.solve(whiten, ones), (0, ends[-1] - len(whiten)))
+                by_site.append(SiteEffect(effect, moved, sd, direction))
         # Many visits make a site's likelihood narrow, so detection starts on a finer grid.
-        levels = tuple(int("detection" in placed.stages) for placed in found["site"])
-        return cls(found["site"], found["season"], levels)
+        return cls(by_site, by_group, tuple(int("detection" in placed.stages) for placed in by_site))
 
     def __bool__(self) -> bool:
-        return bool(self.by_site or self.by_season)
+        return bool(self.by_site or self.by_group)
 
     @cached_property
     def all(self) -> list[Placed]:
-        return sorted([*self.by_site, *self.by_season], key=lambda placed: placed.sd)
+        return sorted([*self.by_site, *self.by_group], key=lambda placed: placed.sd)
 
     @cached_property
     def sds(self) -> list[int]:
@@ -88,11 +129,11 @@ class RandomEffects:
 
     @cached_property
     def own(self) -> Array:
-        return np.array([place for placed in self.by_season for place in placed.own], int)
+        return np.array([place for placed in self.by_group for place in placed.own], int)
 
     @cached_property
     def sd_of_own(self) -> Array:
-        return np.array([placed.sd for placed in self.by_season for _ in placed.own], int)
+        return np.array([placed.sd for placed in self.by_group for _ in placed.own], int)
 
     @property
     def nodes(self) -> Array:
@@ -105,7 +146,8 @@ class RandomEffects:
     @property
     def typical(self) -> str:
         """What a result that ignores them is for."""
-        return "a typical " + " and ".join(["site"] * bool(self.by_site) + ["season"] * bool(self.by_season))
+        names = [one.effect.by for one in self.by_site] + [one.effect.by for one in self.by_group]
+        return "a typical " + " and ".join(dict.fromkeys(names))
 
     def refined(self, number: int) -> "RandomEffects":
         return replace(self, levels=tuple(level + (i == number) for i, level in enumerate(self.levels)))
@@ -113,8 +155,8 @@ class RandomEffects:
     def of_the_chain(self) -> "RandomEffects":
         """Those that bear on where the species is, and not only on finding it."""
         kept = [i for i, placed in enumerate(self.by_site) if placed.stages != {"detection"}]
-        seasons = [placed for placed in self.by_season if "transition" in placed.stages]
-        return RandomEffects([self.by_site[i] for i in kept], seasons, tuple(self.levels[i] for i in kept))
+        by_group = [placed for placed in self.by_group if placed.stages != {"detection"}]
+        return RandomEffects([self.by_site[i] for i in kept], by_group, tuple(self.levels[i] for i in kept))
 
     def at_nodes(self, thetas: Array) -> Array:
         """Each row of `thetas` once for each node, with its intercepts moved there."""
@@ -136,7 +178,7 @@ class RandomEffects:
         return np.asarray(total)
 
     def precision(self, thetas: Array) -> Array:
-        """Of each season's effect."""
+        """Of each level's deviation."""
         return np.asarray(np.abs(thetas[..., self.sd_of_own]).clip(min=LEAST_SD) ** -2.0)
 
     def penalty(self, thetas: Array) -> tuple[Array, Array]:
@@ -145,11 +187,12 @@ class RandomEffects:
         slopes[:, self.own] = thetas[:, self.own] * self.precision(thetas)
         return (slopes * thetas).sum(axis=1) / 2, slopes
 
-    def with_seasons_of(self, thetas: Array, other: Array) -> Array:
-        """Heights can be compared only at the same season sds."""
+    def with_groups_of(self, thetas: Array, other: Array) -> Array:
+        """Penalised log-likelihoods can be compared only at the same sds."""
         copied, places = thetas.copy(), [*self.own, *self.sd_of_own]
         copied[..., places] = other[places]
         return copied
 
     def sizes(self, theta: Array) -> dict[Effect, float]:
-        return {placed.effect: abs(float(theta[placed.sd])) for placed in self.all}
+        """Each effect's sd, in its covariate's own units."""
+        return {placed.effect: abs(float(theta[placed.sd])) / placed.scale for placed in self.all}

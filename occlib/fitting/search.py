@@ -79,7 +79,7 @@ def search(
         if not numbers:
             break
         points = np.array([_start(likelihood, number, peaks, effort, rng) for number in numbers])
-        points = likelihood.design.effects.with_seasons_of(points, peaks[0].theta if peaks else origin)
+        points = likelihood.design.effects.with_groups_of(points, peaks[0].theta if peaks else origin)
         peaks = race(likelihood.batch, likelihood.design.inside(points), scale, peaks, effort.far_off)
         if np.isinf(peaks[0].loglik):
             return peaks[0], _heights(peaks)

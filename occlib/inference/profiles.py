@@ -25,7 +25,7 @@ def intervals(fit: Maximum, name: str, new_data: pd.DataFrame | None, level: flo
     design, drop, columns = fit.design, fit.c_hat * chdtri(1, 1 - level) / 2, ["estimate", "lower", "upper"]
     for placed in design.effects.all:
         if name == placed.effect.name:
-            return pd.DataFrame([_sd_limits(fit, placed, drop)], [name], columns)
+            return pd.DataFrame([np.divide(_sd_limits(fit, placed, drop), placed.scale)], [name], columns)
     if name in design.names and name not in design.parameters:
         direction = design.to_coefficients[design.names.index(name)]
         size = np.linalg.norm(direction)
@@ -43,7 +43,7 @@ def intervals(fit: Maximum, name: str, new_data: pd.DataFrame | None, level: flo
 
 
 def _margin(fit: Maximum, direction: Array, drop: float) -> Margin:
-    """How far the profile of `direction @ theta` is above a fall of `drop`. Season sds stay at their estimates."""
+    """How far the profile of `direction @ theta` is above a fall of `drop`. Groups' sds stay at their estimates."""
     scale = step_scale(fit.likelihood, fit.theta)
     others = scale @ null_space((direction @ scale)[None])
     along = scale @ scale.T @ direction
@@ -55,7 +55,7 @@ def _margin(fit: Maximum, direction: Array, drop: float) -> Margin:
     def margin(value: float) -> float:
         starts = np.array([origin + along * (value - direction @ origin) for origin in origins])
         return (
-            max(peak.loglik for peak in climb(fit.summit.surface, starts, others, 1e-7))
+            max(peak.loglik for peak in climb(fit.optimum.objective, starts, others, 1e-7))
             - fit.peak.loglik
             + drop
         )
@@ -80,9 +80,10 @@ def _sd_limits(fit: Maximum, placed: Placed, drop: float) -> list[float]:
     def by_laplace(sd: float) -> float:
         theta = np.where(direction, sd, fit.theta)
         theta[placed.own] *= sd / max(estimate, sd, 1e-9)
-        there = fit.summit.climbed(theta)
-        return there.climbed(there.peak.theta).loglik - fit.loglik + drop  # again, under its own tilt
+        there = fit.optimum.maximised_from(theta)
+        # Once more, since the first search used the expansion at the estimate.
+        return there.maximised_from(there.peak.theta).loglik - fit.loglik + drop
 
-    margin = by_laplace if placed.effect.by == "season" else _margin(fit, direction, drop)
+    margin = _margin(fit, direction, drop) if placed.effect.by == "site" else by_laplace
     lower = 0.0 if margin(0) >= 0 else brentq(margin, 0, estimate, xtol=1e-3)
     return [estimate, lower, limit(margin, estimate, 0.25, MAX_SD, growth=2, tolerance=1e-3)]

@@ -1,7 +1,5 @@
 """The class from which every model is declared."""
 
-import warnings
-
 from occlib.arrays import Seed
 from occlib.engine.neighbours import Neighbours
 from occlib.engine.process import Process
@@ -27,11 +25,13 @@ class Model(Process):
         starts: int | None = None,
         seed: Seed = 0,
         neighbours: Neighbours | None = None,
+        warn: bool = True,
     ) -> Fit:
         """Maximise the likelihood. By default, seeded starts continue until they agree.
 
         `n` is the sample size for AICc, by default the number of sites with any record.
-        With `neighbours`, the formula for a rate of change may name their pressure. Returns a `Fit`.
+        With `neighbours`, the formula for a rate of change may name their pressure.
+        With `warn=False`, any warnings wait in the fit's `warnings`. Returns a `Fit`.
 
         >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
         >>> round(fit.loglik, 2)
@@ -43,5 +43,5 @@ class Model(Process):
         if neighbours and not fit.design.coupling:
             term = neighbours.terms(self.species)[0]
             message = f"No formula names the neighbours, so they play no part. Try gamma='~{term}'."
-            warnings.warn(message, FormulaWarning, 2)
-        return fit.warn()
+            fit.warnings.insert(0, FormulaWarning(message))
+        return fit.warn() if warn else fit

@@ -136,9 +136,11 @@ class Outlook:
 def anticipate(scenario: Scenario, seasons: int, visits: int, large: int = 20_000, seed: Seed = 0) -> Outlook:
     """Fit the expected frequencies or, where histories are too many to list, one study of `large` sites."""
     sds = split_values(scenario.values)[1]
-    if any(name.endswith("(season)") for name in [*sds, *(effect.name for effect in scenario.model.effects)]):
+    if not all(
+        name.endswith("(site)") for name in [*sds, *(effect.name for effect in scenario.model.effects)]
+    ):
         raise ModelError(
-            "More sites do not average away the luck of a season, so this cannot scale up. Use rehearse."
+            "More sites do not average away the effect of a season or a group, so this cannot scale up. Use rehearse."
         )
     plain = (
         not sds

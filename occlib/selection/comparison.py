@@ -84,7 +84,7 @@ def nesting_faults(fits: Mapping[str, Fit]) -> list[tuple[str, str]]:
         """A short cut for large sets, in which the same few formulas meet again and again."""
         if rich.records is not simple.records or rich.model.constraints is not simple.model.constraints:
             return False
-        for family in rich.design.matrices:
+        for family in rich.design.typical:
             key = (
                 id(rich.records),
                 id(rich.model.constraints),

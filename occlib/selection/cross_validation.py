@@ -125,19 +125,25 @@ def _scores(fit: Fit, training: Records, starts: int | None, seed: int, given_th
         theta = maximise(likelihood, starts, seed).peak.theta
     scores = np.array([fit.likelihood.by_site(at)[0] for at in (theta, fit.theta)])
     if given_the_past:
-        if fit.design.effects.by_season:
+        if fit.design.effects.by_group:
             scores[0] = _over_the_last_seasons_luck(fit, theta, seed)
         scores -= [likelihood.by_site(at)[0] for at in (theta, fit.theta)]
     return scores
 
 
 def _over_the_last_seasons_luck(fit: Fit, theta: Array, seed: int) -> Array:
-    """Each site's log probability, averaged over the effects of a season that the fit has not seen."""
-    effects = fit.design.effects.by_season
-    quantiles = np.tile(ndtri((np.arange(100) + 0.5) / 100), (len(effects), 1))
+    """Each site's log probability, averaged over the levels that come only in the season which the fit has not seen."""
+    unseen, sds = [], []
+    for placed in fit.design.effects.by_group:
+        codes = placed.groups.surveyed.codes
+        if "initial" not in placed.stages and not placed.groups.surveyed.lasting:
+            levels = np.setdiff1d(codes[:, -1], np.append(codes[:, :-1], -1))
+            unseen += placed.own[levels].tolist()
+            sds += [theta[placed.sd]] * len(levels)
+    quantiles = np.tile(ndtri((np.arange(100) + 0.5) / 100), (len(unseen), 1))
     luck = np.random.default_rng(seed).permuted(quantiles, axis=1).T  # a Latin hypercube
     thetas = np.tile(theta, (len(luck), 1))
-    thetas[:, [placed.own[-1] for placed in effects]] = luck * theta[[placed.sd for placed in effects]]
+    thetas[:, unseen] = luck * sds
     return np.asarray(logsumexp([fit.likelihood.by_site(at)[0] for at in thetas], axis=0, b=1 / len(luck)))
 
 

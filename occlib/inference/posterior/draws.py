@@ -25,13 +25,12 @@ from occlib.fitting.maximum import Maximum
 from occlib.fitting.search import one_thread, step_scale
 from occlib.fitting.uncertainty import Uncertainty
 from occlib.inference.posterior import convergence
+from occlib.inference.posterior.deviations import Deviations
 from occlib.inference.posterior.sampler import CHAINS, Chains
-from occlib.inference.posterior.seasons import Seasons
 from occlib.inference.prediction.predictive import Predictive
 from occlib.repeat import progress
 
 SLOPE_SD = 2.0  # logits, for one standard deviation of a number or from one level to another
-EFFECT_SD = {"site": SLOPE_SD, "season": PRIOR_SD}
 MAX_R_HAT, MIN_SIZE = 1.01, 400  # as Vehtari et al. (2021) advise
 MAX_LENGTHENING = 4  # times the draws asked for, while the chains disagree
 # A logit less certain than this is so near 0 or 1 that its likelihood is no bell.
@@ -60,7 +59,10 @@ class Prior:
         spread, axes = np.linalg.eigh(gram / np.outer(size, size))
         root = axes * np.sqrt(np.where(spread > 1e-12, spread, 1))
         self._intercepts = whiten[~is_slope]
-        sds = [design.whiten[placed.sd] / EFFECT_SD[placed.effect.by] for placed in design.effects.all]
+        sds = [
+            design.whiten[one.sd] / (SLOPE_SD if one.effect.by == "site" else PRIOR_SD)
+            for one in design.effects.all
+        ]
         self._slopes = np.vstack([root.T @ (unit[:, None] * whiten)[is_slope] / SLOPE_SD, *sds])
 
     def __call__(self, thetas: Array) -> tuple[Array, Array]:
@@ -70,16 +72,16 @@ class Prior:
         return height, (1 - 2 * expit(logits)) @ self._intercepts - scores @ self._slopes
 
 
-def _start(fit: Maximum, seasons: Seasons, rng: np.random.Generator) -> Chains:
+def _start(fit: Maximum, deviations: Deviations, rng: np.random.Generator) -> Chains:
     prior = Prior(fit.design)
 
     def density(points: Array, numbers: Array | None = None) -> tuple[Array, Array]:
-        thetas = seasons.thetas(points)
+        thetas = deviations.thetas(points)
         (loglik, gradient), (height, slope) = fit.likelihood.unpenalised(thetas), prior(thetas)
-        return seasons.with_prior(points, loglik / fit.c_hat + height, gradient / fit.c_hat + slope)
+        return deviations.with_prior(points, loglik / fit.c_hat + height, gradient / fit.c_hat + slope)
 
     origin = fit.design.origin
-    starts = fit.design.effects.with_seasons_of(np.array([fit.theta, origin]), origin)
+    starts = fit.design.effects.with_groups_of(np.array([fit.theta, origin]), origin)
     peaks = climb(density, starts, step_scale(fit.likelihood, origin), ROUGH)
     mode = max(peaks, key=lambda peak: peak.loglik).theta
     around = Uncertainty(density, mode)
@@ -116,12 +118,14 @@ class Posterior(Predictive):
         self.c_hat = fit.c_hat
         rounds = -(-require_count("draws", draws, 4 * CHAINS) // CHAINS)
         with one_thread():
-            seasons = Seasons(fit)
-            chains = _start(fit, seasons, np.random.default_rng(seed))
+            deviations = Deviations(fit)
+            chains = _start(fit, deviations, np.random.default_rng(seed))
             chains.warm_up()
             visited = np.empty((0, CHAINS, fit.design.size))
             for _ in range(MAX_LENGTHENING):
-                drawn = self.design.in_order(seasons.thetas(chains.run(rounds)).reshape(rounds * CHAINS, -1))
+                drawn = self.design.in_order(
+                    deviations.thetas(chains.run(rounds)).reshape(rounds * CHAINS, -1)
+                )
                 visited = np.concatenate([visited, drawn.reshape(rounds, CHAINS, -1)])
                 coefficients = visited @ self.design.to_coefficients.T
                 self.r_hat = pd.Series(convergence.r_hat(coefficients), self.design.names)
@@ -155,6 +159,8 @@ class Posterior(Predictive):
 
     def predict(self, parameter: str, new_data: Any = None) -> pd.DataFrame:
         """A parameter as probabilities, at the level where it varies or for each row of `new_data`."""
+        if (by_group := self._for_groups(parameter, new_data)) is not None:
+            return by_group
         columns, loading = self.design.columns(parameter, as_table(new_data))
         index = self.labels(parameter, columns.shape[1:], new_data)
         if parameter in self.design.fixed:

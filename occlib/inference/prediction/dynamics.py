@@ -13,19 +13,20 @@ from occlib.errors import DataError, listing
 from occlib.fitting.coupling import coupled_families
 from occlib.fitting.design import Matrices
 from occlib.fitting.estimates import Estimates
-from occlib.inference.prediction.new_sites import matrices_for
+from occlib.fitting.random_effects import GroupEffect, normal_nodes
+from occlib.inference.prediction.new_sites import grouping_for, matrices_for
 from occlib.surveys import Surveys
 
-Chain = Callable[
-    [Matrices, Matrices | None], tuple[Array, Array]
-]  # columns and shifts -> `Declaration.chain`
-_ROOTS, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)  # for averaging over one season's effect
+# columns and shifts -> `Declaration.chain`
+Chain = Callable[[Matrices, Matrices | None], tuple[Array, Array]]
 
 
 class Dynamics:
     """The steps of a fit's sites, or of the rows of `new_data`. The last transition repeats.
 
-    Chances are averaged over the season effects. They are kept apart by node until the end.
+    A site keeps the deviation of a `lasting` group, such as its region. If the fit never saw that level, the site's
+    whole trajectory is averaged over it. Deviations that are `passing`, as a season's is, are averaged over at
+    each step. Chances are kept apart by the nodes of any site effect until the end.
     """
 
     def __init__(self, estimates: Estimates, new_data: pd.DataFrame | None = None) -> None:
@@ -40,6 +41,10 @@ class Dynamics:
         families = self.design.stages["initial"] + self.design.stages.get("transition", [])
         own = {family: self.design.typical[family] for family in families}
         self.matrices = own if new_data is None else matrices_for(estimates, new_data)
+        self.passing = [placed for placed in self.effects.by_group if not placed.groups.surveyed.lasting]
+        self.unseen: list[GroupEffect] = []  # the lasting effects of which some row has a new level
+        for placed in self.effects.by_group:
+            self._add_columns(placed, new_data)
         self.complete = np.ones(len(self.sites), bool)  # false for a new row that lacks a covariate
         for matrix in self.matrices.values():
             self.complete &= ~np.isnan(matrix).any(axis=(0, 1, 2))
@@ -49,13 +54,33 @@ class Dynamics:
                 "every row bears on the others, so supply it or leave those rows out."
             )
 
+    def _add_columns(self, placed: GroupEffect, new_data: pd.DataFrame | None) -> None:
+        """What an unknown deviation is multiplied by goes under the effect's name, to be cut with the rest."""
+        grouping = (
+            placed.groups.surveyed if new_data is None else grouping_for(self.surveys, placed, new_data)
+        )
+        intervals = slice(max(self.design.seasons - 1, 1))
+        unknown = grouping.slope
+        if placed.groups.surveyed.lasting:
+            for family in self.matrices.keys() & set(placed.effect.families):
+                span = slice(1) if family in self.design.stages["initial"] else intervals
+                self.matrices[placed.key(family)] = grouping.columns[:, :, span]
+            unknown = unknown * (grouping.codes < 0)
+            if unknown.any():
+                self.unseen.append(placed)
+        self.matrices[placed.effect.name] = unknown[None, :1, intervals]
+
     def from_the_start(self, theta: Array, times: int, sites: Array | slice = slice(None)) -> Array:
         """The chance of each state, as (state, time, site)."""
         # With neighbours, the sites left out still matter to the others.
         before, after = (slice(None), sites) if self.coupling else (sites, slice(None))
-        chain = partial(self._averaged, self.effects.at_nodes(theta[None]))
-        initial, step = self._steps(chain, self._of_sites(before))
-        return course(initial * self.effects.prior[:, None], step, range(times - 1)).sum(axis=2)[..., after]
+        matrices, total = self._of_sites(before), np.zeros(1)
+        for node, weight in zip(*normal_nodes(len(self.unseen)), strict=True):
+            chain = partial(self._averaged, self.effects.at_nodes(theta[None]), node=node)
+            initial, step = self._steps(chain, matrices)
+            states = course(initial * self.effects.prior[:, None], step, range(times - 1))
+            total = total + weight * states.sum(axis=2)[..., after]
+        return total
 
     def from_the_end(self, theta: Array, last: Array, ahead: int) -> Array:
         """As `from_the_start`, for the seasons after the surveys. `last` is (state, node, site).
@@ -67,8 +92,11 @@ class Dynamics:
         return course(last, step, range(ahead))[:, 1:].sum(axis=2)
 
     def drawn(self, theta: Array, shifts: Matrices, rng: np.random.Generator) -> Array:
-        """One history of every site, as (season, site), with these `shifts` for its effects."""
-        steps = self._steps(partial(self._shifted, theta), self.matrices, 0, shifts)
+        """One history of every site, as (season, site), with these `shifts` in place of all its effects."""
+        typical = {
+            family: self.matrices[family] for family in self.matrices.keys() & self.design.typical.keys()
+        }
+        steps = self._steps(partial(self._shifted, theta), typical, 0, shifts)
         return path(*steps, self.design.seasons, len(self.sites), rng)
 
     def step_after(self, theta: Array, sites: Array, shifts: Matrices) -> Step:
@@ -83,13 +111,26 @@ class Dynamics:
     def _shifted(self, theta: Array, matrices: Matrices, shifts: Matrices | None) -> tuple[Array, Array]:
         return self.model.chain(self.design.rates(theta, matrices, shifts))
 
-    def _averaged(self, thetas: Array, matrices: Matrices, shifts: Matrices | None) -> tuple[Array, Array]:
-        """Each chance is a product, and the effects are independent, so they can be averaged one at a time."""
-        initial, typical = self._shifted(thetas, matrices, shifts)
-        transition = typical
-        for placed in self.effects.by_season:
-            moved = (thetas + root * thetas[0, placed.sd] * placed.direction for root in _ROOTS)
-            mean = np.average([self._shifted(one, matrices, shifts)[1] for one in moved], 0, _WEIGHTS)
+    def _averaged(
+        self, thetas: Array, matrices: Matrices, shifts: Matrices | None, node: Array | None = None
+    ) -> tuple[Array, Array]:
+        """`node` holds a standard normal value for each effect that is `unseen`."""
+        held = dict(shifts or {})
+        for placed, z in zip(self.unseen, () if node is None else node, strict=False):
+            effects.add_shift(held, placed.effect, z * thetas[0, placed.sd] * matrices[placed.effect.name][0])
+        for family in held.keys() & self.design.stages["initial"]:
+            held[family] = held[family][:, :1]
+        initial, typical = self._shifted(thetas, matrices, held)
+        # The passing effects of one family add up to one normal deviation.
+        variances: dict[tuple[str, ...], Array] = {}
+        for placed in self.passing:
+            variance = (thetas[0, placed.sd] * matrices[placed.effect.name][0]) ** 2
+            variances[placed.effect.families] = variances.get(placed.effect.families, 0) + variance
+        # Each chance is a product over the families, which are independent, so they can be averaged one at a time.
+        transition, (nodes, weights) = typical, normal_nodes(1)
+        for families, variance in variances.items():
+            moved = (held | {f: held.get(f, 0) + z * np.sqrt(variance) for f in families} for (z,) in nodes)
+            mean = np.average([self._shifted(thetas, matrices, one)[1] for one in moved], 0, weights)
             transition = transition * mean / typical.clip(min=1e-300)
         return initial, transition
 
@@ -145,9 +186,16 @@ def simulate(estimates: Estimates, seed: Seed) -> Surveys:
             f"Site {listing(surveys.sites[shared], 3)} has a count other than 1. Use model.simulate(fit.values(), ...)."
         )
     rng = np.random.default_rng(seed)
-    shifts = effects.drawn(design.effects.sizes(estimates.theta), surveys.n_sites, surveys.n_seasons, rng)
-    for family in shifts.keys() & design.stages.get("transition", []):
-        shifts[family] = shifts[family][:, : surveys.n_seasons - 1]
+    shifts: dict[str, Array] = {}
+    for placed in design.effects.all:
+        if isinstance(placed, GroupEffect) and (placed.effect.by != "season" or placed.effect.slope):
+            grouping = placed.groups.surveyed
+        else:
+            grouping = effects.grouping_in(placed.effect, {}, surveys.y.shape[:3])
+        effects.add_shift(shifts, placed.effect, grouping.drawn(abs(estimates.theta[placed.sd]), rng))
+    for stage, seasons in (("initial", 1), ("transition", surveys.n_seasons - 1)):
+        for family in shifts.keys() & design.stages.get(stage, []):
+            shifts[family] = shifts[family][:, :seasons]
     path = Dynamics(estimates).drawn(estimates.theta, shifts, rng)
     detection = design.rates(estimates.theta, design.typical, shifts)["detection"]
     outcomes = model.observe(path, detection, surveys.n_visits, rng)

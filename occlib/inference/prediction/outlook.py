@@ -36,9 +36,9 @@ def outlook(
         for theta in progress(thetas, "Outlook"):
             now = likelihood.at_the_end(theta)[..., sites]
             state, node = np.divmod(choose(now.reshape(-1, len(sites)), sites.shape, rng), now.shape[1])
-            shifts = _coming_effects(design, theta, node, len(seasons), rng)
+            shifts = _coming_effects(design, theta, sites, node, len(seasons), rng)
             for family, columns in swinging.items():
-                logits = design.logits(family, theta, take_sites(columns, sites))
+                logits = design.logits(family, theta, {family: take_sites(columns, sites)})
                 shifts[family] = shifts.get(family, 0) + _like_the_past(logits, len(seasons), rng)
             step = dynamics.step_after(theta, sites, shifts)
             _, *future = walk(np.eye(len(now))[:, state], step, range(len(seasons)), rng)
@@ -50,14 +50,23 @@ def outlook(
 
 
 def _coming_effects(
-    design: Design, theta: Array, node: Array, ahead: int, rng: np.random.Generator
+    design: Design, theta: Array, sites: Array, node: Array, ahead: int, rng: np.random.Generator
 ) -> dict[str, Array]:
-    """New effects for the seasons, and each site's own."""
-    by_season = {effect: sd for effect, sd in design.effects.sizes(theta).items() if effect.by == "season"}
-    shifts = effects.drawn(by_season, 1, ahead, rng)
-    for placed, values in zip(design.effects.by_site, design.effects.nodes.T, strict=True):
-        own = theta[placed.sd] * values[node][None, None]
-        shifts |= {family: shifts.get(family, 0) + own for family in placed.effect.families}
+    """Each site's own effect, and new deviations for the groups that change with the season.
+
+    Sites that shared a level in the last interval share one in each season to come. A lasting group keeps its own.
+    """
+    shifts: dict[str, Array] = {}
+    for placed in design.effects.by_group:
+        _, codes, slope = grouping = placed.groups.surveyed
+        if not grouping.lasting:
+            levels, last = np.unique(codes[0, -1], return_inverse=True)
+            deviations = abs(theta[placed.sd]) * rng.standard_normal((1, ahead, len(levels)))
+            effects.add_shift(
+                shifts, placed.effect, take_sites(deviations[..., last] * slope[:1, -1:], sites)
+            )
+    for of_site, values in zip(design.effects.by_site, design.effects.nodes.T, strict=True):
+        effects.add_shift(shifts, of_site.effect, theta[of_site.sd] * values[node][None, None])
     return shifts
 
 

@@ -1,4 +1,4 @@
-"""Each site's and season's own effect, given the data."""
+"""The deviation of each site, season and group, given the data."""
 
 from operator import itemgetter
 
@@ -15,7 +15,9 @@ from occlib.fitting.uncertainty import interval_table
 def table(estimates: Estimates) -> pd.DataFrame:
     effects, surveys = estimates.design.effects, estimates.surveys
     if not effects:
-        raise ModelError("This model has no random effects. Add (1|site) or (1|season) to a formula.")
+        raise ModelError(
+            "This model has no random effects. Add one to a formula, such as (1|site) or (1|region)."
+        )
     # A fine grid will do for a likelihood before it will for one site's spread.
     for number in range(len(effects.by_site)):
         effects = effects.refined(number)
@@ -32,8 +34,10 @@ def table(estimates: Estimates) -> pd.DataFrame:
         whole = interval_table(means["estimate"], np.sqrt(means["se"].fillna(0) ** 2 + variance), None, False)
         for placed, rows in zip(effects.by_site, np.split(whole.index, len(effects.by_site)), strict=True):
             parts[placed.effect] = whole.loc[rows].set_axis(surveys.sites)
-    for placed in effects.by_season:
-        seasons = surveys.seasons[: len(placed.own)]
-        parts[placed.effect] = estimates.describe(itemgetter(placed.own), seasons, probability=False)
-    named = {("=".join(effect.families), effect.by): part for effect, part in parts.items()}
+    for group in effects.by_group:
+        levels = group.groups.surveyed.levels
+        parts[group.effect] = (
+            estimates.describe(itemgetter(group.own), levels, probability=False) / group.scale
+        )
+    named = {(effect.label, effect.by): part for effect, part in parts.items()}
     return pd.concat(named, names=["family", "by", "level"])

@@ -65,9 +65,10 @@ class Predictive(Estimates):
         return outlook.outlook(self, seasons, inside, thetas, seed)
 
     def random_effects(self) -> pd.DataFrame:
-        """What each site and season adds to the logits, given the data. An interval's effect is under its first season.
+        """What each site, season and group adds to the logits, given the data. An interval's is under its first season.
 
-        Returns a table of `estimate`, `se`, `lower` and `upper`, by `family`, `by` ("site" or "season") and `level`.
+        Returns a table of `estimate`, `se`, `lower` and `upper`, by `family`, `by` (the grouping) and `level`.
+        The deviations of a slope are under its name in `summary`, such as "epsilon: area".
 
         >>> surveys = oc.Dynamic().simulate({"psi": 0.8, "p": 0.5, "p: sd(site)": 1.5}, 50, 1, 8)
         >>> len(oc.Dynamic(p="~(1|site)").fit(surveys).random_effects().loc["p", "site"])

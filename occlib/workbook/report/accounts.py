@@ -32,8 +32,8 @@ def samples_posterior(fit: Fit) -> bool:
     return wants_posterior(fit) and sampling_cost(fit) <= SMALL
 
 
-class _Sketch(Fit):
-    sketch = True
+class _RoughFit(Fit):
+    rough = True
 
 
 class Account:
@@ -98,7 +98,7 @@ class Account:
             design = Design(model, fit.surveys, fit.records)
             design.effects = replace(design.effects, levels=fit.design.effects.levels)
             start = design.start_from(fit.design, fit.theta)
-            richer = _Sketch(design, fit.surveys, fit.records, fit.n, 1, self.seed, [start])
+            richer = _RoughFit(design, fit.surveys, fit.records, fit.n, 1, self.seed, [start])
         return richer, rough(richer.with_c_hat(fit.c_hat), runs, self.seed)
 
     def outlook(self, of: str, ahead: int) -> pd.DataFrame:

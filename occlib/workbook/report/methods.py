@@ -64,6 +64,8 @@ def _extensions(fit: Fit) -> list[str]:
     for placed in fit.design.effects.all:
         how = "numerical integration" if placed.effect.by == "site" else "Laplace's approximation"
         families = " and ".join(placed.effect.families)
+        if placed.effect.slope:
+            families = f"the slope of {families} on {placed.effect.slope}"
         sentences.append(
             f"Each {placed.effect.by} had a normal random effect on {families}, removed by {how}."
         )

@@ -35,6 +35,8 @@ def explore(model_or_fit: Model | Fit) -> Panel:
     sds = dict.fromkeys(model.effects, 1.0)
     if isinstance(model_or_fit, Fit):
         sds = model_or_fit.design.effects.sizes(model_or_fit.theta)
+    # The simulated study has no covariates, so it can draw only these two kinds of effect.
+    sds = {effect: sd for effect, sd in sds.items() if effect.by in ("site", "season") and not effect.slope}
     spreads = {e.name: slider(e.name, round(sd, 2), 0, max(3.0, np.ceil(sd))) for e, sd in sds.items()}
 
     def draw(visits: int, **settings: Any) -> Picture:

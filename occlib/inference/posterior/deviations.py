@@ -1,7 +1,7 @@
-"""Coordinates in which season effects can be sampled along with their sds.
+"""Coordinates in which the groups' deviations can be sampled along with their sds.
 
-An effect is as wide as its sd where the data say little, and as wide as its error where they say much. Either alone
-makes a funnel that a sampler cannot enter. So the sampler's u is the effect over whichever width applies.
+A deviation is as wide as its sd where the data say little, and as wide as its error where they say much. Either alone
+makes a funnel that a sampler cannot enter. So the sampler's u is the deviation over whichever width applies.
 """
 
 import numpy as np
@@ -10,10 +10,10 @@ from occlib.arrays import Array
 from occlib.fitting.maximum import Maximum
 
 
-class Seasons:
+class Deviations:
     def __init__(self, fit: Maximum) -> None:
         self.own, self.sds = fit.design.effects.own, fit.design.effects.sd_of_own
-        self.information = np.diag(fit.quadratic.information) if fit.quadratic else np.empty(0)
+        self.information = np.diag(fit.laplace.information) if fit.laplace else np.empty(0)
 
     def _variance(self, points: Array) -> Array:
         """Of u, before the data."""
