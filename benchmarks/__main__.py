@@ -20,6 +20,7 @@ NAMES = [
     "neighbours",
     "outcomes",
     "effects",
+    "communities",
     "findings",
     "previous",
 ]

@@ -148,7 +148,14 @@ def large_study() -> tuple[float, float]:
     return seconds(lambda: oc.Dynamic(p=SITE).fit(surveys).summary()), peak_mb()
 
 
+def long_outlook() -> float:
+    values = STEADY | {"p": 0.5, "gamma: sd(season)": 0.5, "epsilon: sd(season)": 0.5}
+    oc.Dynamic(**CHANGING).fit(oc.Dynamic().simulate(values, 50, 200, 3)).outlook()
+    return peak_mb()
+
+
 def speed() -> None:
+    report("an outlook after 200 seasons: peak MB of the process", afresh(long_outlook), at_most=400)
     elapsed, peak = afresh(large_study)
     report("10,000 sites with a site effect: s", elapsed, at_most=60)
     report("  peak MB of the process", peak, at_most=1000)

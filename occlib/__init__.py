@@ -6,7 +6,7 @@ Each folder stands only on those below it. docs/contributing.md lists them, and 
 from typing import TYPE_CHECKING
 
 from occlib import datasets, rules
-from occlib.datasets import synthetic_surveys
+from occlib.datasets import synthetic_community, synthetic_surveys
 from occlib.engine.neighbours import Neighbours
 from occlib.errors import (
     AmbiguityError,
@@ -33,6 +33,7 @@ from occlib.files.read import read_surveys
 from occlib.files.records import read_records
 from occlib.files.write import write_surveys
 from occlib.fitting.gaps import resolve_gaps
+from occlib.models.community import Community, CommunityFit
 from occlib.models.dynamic import Dynamic
 from occlib.models.false_positives import FalsePositives
 from occlib.models.fit import Fit
@@ -72,6 +73,8 @@ def explore(model_or_fit: Model | Fit) -> "Panel":
 __all__ = [
     "AmbiguityError",
     "BoundaryWarning",
+    "Community",
+    "CommunityFit",
     "ConvergenceWarning",
     "DataError",
     "DependenceWarning",
@@ -113,6 +116,7 @@ __all__ = [
     "rules",
     "select",
     "split_sites",
+    "synthetic_community",
     "synthetic_surveys",
     "write_surveys",
 ]

@@ -77,6 +77,8 @@ def test_the_example_wetlands_come_from_their_script():
         ("rules", "result"),
         ("analysis", "fit"),
         ("mechanisms", "fit"),
+        ("communities", "fit"),
+        ("effects", "fit"),
         ("contributing", "fit"),
     ],
 )

@@ -193,7 +193,7 @@ class Declaration:
     @property
     def coordinates(self) -> tuple[str, str] | None:
         """The covariates that say where sites are, if the model names any."""
-        return (self.neighbours.x, self.neighbours.y) if self.neighbours else None
+        return self.neighbours.coordinates if self.neighbours else None
 
     @property
     def effects(self) -> list[Effect]:
@@ -243,6 +243,15 @@ class Declaration:
     def species_of(self, parameter: str) -> str:
         """The level of the built-in factor `species` to which a parameter belongs."""
         return "A"
+
+    def habitat_parameters(self) -> set[str]:
+        """Those in the chance of starting in, or moving to, unsuitable habitat."""
+        found: set[str] = set()
+        for table in (self.tables["initial"], self.tables["transition"]) if self.suitability else ():
+            powers = table.powers.reshape(-1, len(self.states), 2, len(table.parameters))
+            used = powers[:, np.array(self.suitability) == 0].any(axis=(0, 1, 2))
+            found |= set(np.array(table.parameters)[used])
+        return found
 
     def counterpart(self, parameter: str, simpler: "Declaration") -> str | None:
         """The parameter that plays the same part in a model that may be nested in this one."""

@@ -85,7 +85,7 @@ class Evidence:
         """The chance of each state and move given all the data, as if every site counted once."""
         log_evidence = self._log_evidence(rates)[0]
         return forward_backward(
-            *self.model.chain(rates), log_evidence, np.ones(len(self.weights)), apart, prior
+            *self.model.chain(rates), log_evidence, np.ones(self.weights.shape[-1]), apart, prior
         )
 
     def so_far(self, rates: dict[str, Rates], prior: Array) -> Array:

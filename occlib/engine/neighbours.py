@@ -1,7 +1,7 @@
 """Pressure from occupied sites nearby."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 
 from occlib.arrays import Array
 from occlib.errors import DataError, ModelError, listing
-from occlib.surveys.coordinates import checked_positions, site_numbers
+from occlib.surveys.coordinates import checked_distances, checked_positions, site_numbers
 
 CUTOFF = 12  # reaches: a site further off would add under a hundred-thousandth
 BLOCK = 256  # sites whose distances are worked out together
@@ -27,32 +27,45 @@ class Neighbours:
     metres if they are named as longitude and latitude. None estimates it. With more species the terms are
     `neighbours_A`, `neighbours_B` and so on.
 
+    In place of `x` and `y`, `distances` is a matrix of sites by sites, as along a stream. Row i holds the distances
+    to site i, and NaN or infinity means that there is no way through. A DataFrame is matched to the sites by name.
+
     >>> near = oc.Neighbours("x", "y", reach=100)
     >>> fit = oc.Dynamic(gamma="~neighbours").fit(oc.synthetic_surveys(), neighbours=near)
     >>> fit.summary().index.tolist()
     ['psi', 'gamma', 'gamma: neighbours', 'epsilon', 'p']
     """
 
-    x: str
-    y: str
+    x: str | None = None
+    y: str | None = None
     reach: float | None = None
     weight: str | None = None
+    distances: Any = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
-        if not all(
-            isinstance(name, str) for name in (self.x, self.y, "" if self.weight is None else self.weight)
-        ):
+        names = [] if self.weight is None else [self.weight]
+        if self.distances is None:
+            names += [self.x, self.y]  # type: ignore[list-item]
+        elif self.x is not None or self.y is not None:
+            raise ModelError("Neighbours takes two coordinates or distances=, but not both. Leave one out.")
+        if not all(isinstance(name, str) for name in names):
             raise ModelError(
-                "Neighbours takes the names of covariates, as in Neighbours('x', 'y', weight='area')."
+                "Neighbours takes the names of covariates, as in Neighbours('x', 'y', weight='area'), "
+                "or a matrix, as in Neighbours(distances=matrix)."
             )
-        if self.x == self.y:
+        if self.x and self.x == self.y:
             raise ModelError(f"Both coordinates are {self.x!r}. Name two covariates.")
         if self.reach is not None and not (isinstance(self.reach, Real) and 0 < self.reach < np.inf):
             raise ModelError(f"reach is {self.reach!r}. Give a distance above zero, or None to estimate it.")
 
     def __repr__(self) -> str:
         weight = f", weight={self.weight!r}" if self.weight else ""
-        return f"Neighbours({self.x!r}, {self.y!r}, reach={self.reach!r}{weight})"
+        where = "distances=distances" if self.distances is not None else f"{self.x!r}, {self.y!r}"
+        return f"Neighbours({where}, reach={self.reach!r}{weight})"
+
+    @property
+    def coordinates(self) -> tuple[str, str] | None:
+        return (self.x, self.y) if self.x and self.y else None
 
     @staticmethod
     def terms(species: Sequence[str]) -> list[str]:
@@ -66,7 +79,9 @@ class Neighbours:
                 f"The weight {self.weight!r} is negative at site {listing(sites[weights < 0], 3)}. "
                 "Give it in its own units, not centred or as a logarithm."
             )
-        return Landscape(checked_positions(covariates, (self.x, self.y), sites), weights)
+        if self.coordinates:
+            return Landscape(checked_positions(covariates, self.coordinates, sites), weights)
+        return Network(checked_distances(self.distances, sites), weights)
 
 
 class Landscape:
@@ -113,3 +128,22 @@ class Landscape:
             kept = [*kept, (block, near, kernel)] if size <= MOST_KEPT else []
             yield block, near, kernel
         self._kept = (reach, kept) if kept else None
+
+
+class Network(Landscape):
+    """Sites that are known by the distances between them, which need not be the same both ways."""
+
+    def __init__(self, distances: Array, weights: Array) -> None:
+        self.distances, self.weights = distances, weights
+
+    def scales(self) -> tuple[float, float]:
+        apart = np.where(self.distances > 0, self.distances, np.inf)
+        nearest = apart.min(axis=1)
+        if np.isfinite(nearest).sum() < 3:
+            raise DataError(
+                "Fewer than three sites have a neighbour, so a reach cannot be estimated. Give one."
+            )
+        return float(np.median(nearest[np.isfinite(nearest)])), float(apart[np.isfinite(apart)].max())
+
+    def pressure(self, occupied: Array, reach: float) -> Array:
+        return np.asarray(occupied * self.weights @ np.exp(self.distances.T / -reach))

@@ -85,7 +85,8 @@ def _require_fit(model: Declaration, surveys: Surveys) -> None:
     if surveys.n_species != model.n_species:
         raise DataError(
             f"{name} is for {model.n_species} species, but the surveys hold "
-            f"{surveys.n_species}. Choose another model, or read the file with detected= or n_species=."
+            f"{surveys.n_species}. Choose another model, such as oc.Community, "
+            "or read the file with detected= or n_species=."
         )
     if surveys.n_outcomes != model.n_outcomes:
         remedy = f"read the file with n_outcomes={model.n_outcomes}"

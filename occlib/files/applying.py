@@ -13,7 +13,7 @@ from occlib.files.layout import RECORDS, Column, Layout, counted
 from occlib.files.options import Options
 from occlib.files.places import LEVELS, Piece, Places
 from occlib.surveys import Surveys, check_size, histories
-from occlib.surveys.container import Origin
+from occlib.surveys.container import Origin, visits_made
 
 FIRST_ROWS = 5
 
@@ -49,6 +49,11 @@ def apply(grid: Grid, layout: Layout, options: Options) -> Surveys:
         n_outcomes=options.coding.n_outcomes,
     )
     totals = cross_checks.check_result(records, surveys, options)
+    if options.every_species and whose is not None and not (y == 0).any():
+        options.assume(
+            "The rows list only what was found, so a species with no row for a visit was taken as not found."
+        )
+        surveys = surveys.replace(y=np.where(visits_made(surveys)[..., None], np.nan_to_num(y), np.nan))
     words = layout.words({name: LEVELS[values.ndim - 1] for name, values in found.items()})
     order = pd.unique(places.site)
     shown = pd.unique(places.site[:FIRST_ROWS])
@@ -176,6 +181,9 @@ def _decoded(
         if values.ndim == 2:
             return dict(enumerate(values.T))
         if whose is not None:
+            values = values.astype(
+                np.float32
+            )  # there is a copy for each species, of which there may be hundreds
             return {number: np.where(whose == number, values, np.nan) for number in range(layout.n_species)}
         return {layout.species.index(column.name) if column.name else 0: values}
 

@@ -53,6 +53,25 @@ ALIASES = {
 }
 
 
+# What programs write in the column of species for a record of nothing, or of nothing in particular.
+NO_SPECIES = {
+    "none",
+    "blank",
+    "empty",
+    "nothing",
+    "nospecies",
+    "nocall",
+    "noise",
+    "unknown",
+    "unidentified",
+    "unid",
+}
+
+
+def real_species(names: Iterable[str]) -> list[str]:
+    return [name for name in names if unpunctuated(name) not in NO_SPECIES]
+
+
 def squash(name: Any) -> str:
     """A header without letter case, spaces or underscores."""
     return re.sub(r"[\s_]", "", fold(name))
@@ -99,11 +118,8 @@ def require_species(name: str, names: Sequence[str], options: Options) -> str:
     if found is None:
         question = f"No row is of {name!r}.{near(name, names)}"
         raise which(question, "species", sorted(names), "Choose one with species=")
-    rest = {
-        unpunctuated(other): other
-        for other in names
-        if fold(other) not in map(fold, (name, *options.species))
-    }
+    wanted = set(map(fold, (name, *options.species)))
+    rest = {unpunctuated(other): other for other in names if fold(other) not in wanted}
     if alike := difflib.get_close_matches(unpunctuated(found), rest, 3, cutoff=0.9):
         options.assume(
             f"Rows of {listing(rest[key] for key in alike)} were not taken as {found!r}. Correct any slip."

@@ -48,6 +48,7 @@ class Options:
     n_outcomes: int | None = field(default=None, init=False)  # 3 if a visit records 0, 1 or 2
     visited: str | bool | None = field(default=None, init=False)  # a column with 0 for a visit not made
     notes: list[str] = field(default_factory=list, init=False)
+    every_species = False  # true for species="all", until and after the file gives their names
 
     @classmethod
     def of(cls, **given: Any) -> "Options":
@@ -74,7 +75,8 @@ class Options:
             options.seasons = require_count("seasons", options.seasons)
         _check_tables(options.covariates)
         options.header = _rows(options.header)
-        options.species = _names(options.species)
+        options.every_species = isinstance(options.species, str) and options.species == "all"
+        options.species = () if options.every_species else _names(options.species)
         for name in ("groups", "n_species", "n_outcomes"):
             if (count := getattr(options, name)) is not None:
                 try:
@@ -130,6 +132,21 @@ class Options:
         if isinstance(self.seasons, str):
             return None
         return self.seasons if self.seasons is None or isinstance(self.seasons, int) else len(self.seasons)
+
+    def name_every_species(self, names: Sequence[str], found: str) -> None:
+        """Settle what species="all" means for this file."""
+        if not names:
+            raise DataError('species="all" found no species. Name them, as in species=["fox", "hare"].')
+        self.species, self.n_species = tuple(names), len(names)
+        self.assume(
+            f"{found} were taken as the {len(names)} species: {listing(names, 200)}. To choose, list them in species=."
+        )
+
+    def refuse_every_species(self, what: str) -> None:
+        if self.every_species:
+            raise DataError(
+                f'{what} does not name its species, so species="all" cannot find them. Set n_species=.'
+            )
 
     def stated(self, *names: str) -> list[str]:
         """Those of the options that the user has set."""

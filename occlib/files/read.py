@@ -29,7 +29,7 @@ def read_surveys(path: Source, **options: Any) -> Surveys:
 
     `site`, `season`, `visit`, `detected`, `suitable` and `counts` name columns, by header or by number.
     `site=("river", "site")` joins two, and `site=False` matches rows by their order. `seasons` gives their number,
-    the visits in each, their labels, or "year". `species` picks names, and `covariates` adds a second table.
+    the visits in each, their labels, or "year". `species` picks names or "all", and `covariates` adds a second table.
     `n_outcomes=3` is for visits that record 0, 1 or 2. docs/files.md has the rest.
     Returns `Surveys`.
 
@@ -44,6 +44,7 @@ def read_surveys(path: Source, **options: Any) -> Surveys:
         if isinstance(path, pd.DataFrame):
             surveys, occasions = _from_grid(Grid.of_frame(path), chosen)
         elif reader := PROGRAMS.get(Path(path).suffix.lower()):
+            chosen.refuse_every_species("This kind of file")
             surveys = reader(text.decode(text.read_bytes(Path(path)), chosen), chosen)
         else:
             file = File(path, chosen)

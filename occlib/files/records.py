@@ -72,7 +72,7 @@ def read_records(
     site's season. An occasion without effort is missing, and the covariate `effort` holds the days worked.
     If the records list every recording, even those with nothing, `effort=False` takes each as a visit.
 
-    `species` is one name, or two with the dominant first. Seasons come from the column `season`, or from
+    `species` is one name, a list with the dominant one first, or "all". Seasons come from the column `season`, or from
     `seasons`: "year", 1, or {label: (first day, last day)}. Records below `min_confidence` are left out, and so
     are those with a count of 0. `site`, `time`, `start`, `end`, `species_column`, `confidence` and `detected` (the
     count) name columns that have no usual name. Returns `Surveys`.

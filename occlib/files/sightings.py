@@ -50,6 +50,9 @@ def species(table: pd.DataFrame, given: Any, options: Options) -> tuple[Any, tup
         wanted = [compound.epithet_in_full(name, cells.distinct(full)[1]) for name in wanted]
     spelt = {name: cells.labels(column, options.unnoted())[1] for name, column in columns.items()}
     everything = sorted({name for names in spelt.values() for name in names})
+    if options.every_species:
+        wanted = cells.real_species(spelt[named[0]])
+        options.name_every_species(wanted, f"The names in {named[0]!r}")
     if not wanted and len(spelt[named[0]]) != 1:
         raise which(
             "Which species?", "species", sorted(spelt[named[0]]) or everything, "Choose one with species="
@@ -63,7 +66,11 @@ def _only_species(table: pd.DataFrame, given: Any, options: Options) -> tuple[st
     """With no column of species every row is of one, unless a column of unknown use could name them."""
     known = {name for role in NAMES for name in every(list(table), role)}
     others = [name for name in table if name not in known]
-    if len(options.species) > 1 or (options.species and others and given is not False):
+    if (
+        options.every_species
+        or len(options.species) > 1
+        or (options.species and others and given is not False)
+    ):
         question = which("There is no column of species.", "species_column", others or table)
         question.choices["none: every row is of one species"] = {"species_column": False}
         raise question

@@ -79,6 +79,11 @@ class Coupling:
 
     def among(self, new_data: pd.DataFrame) -> Self:
         """The same coupling between other sites."""
+        if not self.neighbours.coordinates and not isinstance(self.neighbours.distances, pd.DataFrame):
+            raise ModelError(
+                "The matrix of distances is for the surveyed sites, so it cannot place new rows. Give distances= "
+                "a DataFrame that names those too, and name the rows of new_data in its index."
+            )
         self.warn("new sites", stacklevel=6)
         return replace(self, landscape=self.neighbours.landscape(dict(new_data.items()), new_data.index))
 

@@ -28,9 +28,7 @@ CLEAR_GAIN = (
 
 
 def diagnose(fit: Maximum) -> list[OccupancyWarning]:
-    found = _idle_terms(fit.design)
-    if note := uneven_note(list(fit.surveys.seasons)):
-        found.append(SpacingWarning(note))
+    found = design_troubles(fit.design)
     if fit.uncertainty.flat.size:
         found += _flat_directions(fit)
     return found + _effect_troubles(fit) + _walls_reached(fit) + _search_troubles(fit) + _unbeaten_rivals(fit)
@@ -126,13 +124,17 @@ def _walls_reached(fit: Maximum) -> list[OccupancyWarning]:
     ]
 
 
-def _idle_terms(design: Design) -> list[OccupancyWarning]:
+def design_troubles(design: Design) -> list[OccupancyWarning]:
+    """Terms that do nothing, and seasons that are unevenly spaced."""
     messages = [text for own in design.predictors.values() for text in own.formula.idle_terms(own.spec)]
     for family, reason in design.ignored.items():
         text = design.model.formulas[family]
         if str(text).strip("~ ") != "1":
             messages.append(f"The formula {family} = {text!r} has no effect, because {reason}. Remove it.")
-    return [FormulaWarning(message) for message in messages]
+    found: list[OccupancyWarning] = [FormulaWarning(message) for message in messages]
+    if note := uneven_note(list(design.surveys.seasons)):
+        found.append(SpacingWarning(note))
+    return found
 
 
 def _flat_directions(fit: Maximum) -> list[OccupancyWarning]:

@@ -47,11 +47,33 @@ def as_table(new_data: Any) -> pd.DataFrame | None:
     return table
 
 
-class Estimates(ABC):
+class Shown(ABC):
+    """A result that shows itself as a heading, a table and its warnings."""
+
+    warnings: list[OccupancyWarning]
+
+    @abstractmethod
+    def _shown(self) -> tuple[str, pd.DataFrame]: ...
+
+    def warn(self) -> Self:
+        for warning in self.warnings:
+            warnings.warn(warning, stacklevel=3)
+        return self
+
+    def __repr__(self) -> str:
+        heading, table = self._shown()
+        return "\n".join([heading, table.to_string(na_rep="–"), *map(str, self.warnings)])
+
+    def _repr_html_(self) -> str:
+        heading, table = self._shown()
+        notes = "".join(f"<p>{html.escape(str(warning))}</p>" for warning in self.warnings)
+        return f"<p>{html.escape(heading)}</p>{table.to_html(na_rep='–')}{notes}"
+
+
+class Estimates(Shown):
     theta: Array  # the central estimate, in the coordinates of `design`
     c_hat: float = 1.0  # every variance has been multiplied by this
     values_at_once = 50_000  # how many numbers `describe` can take without straining memory
-    warnings: list[OccupancyWarning]
 
     def __init__(self, design: Design, surveys: Surveys, records: Records) -> None:
         self.design, self.model, self.records = design, design.model, records
@@ -190,22 +212,8 @@ class Estimates(ABC):
         values = self._values_at(new_data)
         return self.captioned(self.describe(lambda theta: quantity(values(theta)), None, probability))
 
-    def warn(self) -> Self:
-        for warning in self.warnings:
-            warnings.warn(warning, stacklevel=3)
-        return self
-
     def _shown(self) -> tuple[str, pd.DataFrame]:
         heading, table = self._display()
         widened = f", widened by ĉ = {self.c_hat:.2f}" if self.c_hat > 1 else ""
         typical = f", for {self.design.effects.typical}" * bool(self.design.effects)
         return f"{heading}{widened}. Coefficients are logits{typical}.", table
-
-    def __repr__(self) -> str:
-        heading, table = self._shown()
-        return "\n".join([heading, table.to_string(na_rep="–"), *map(str, self.warnings)])
-
-    def _repr_html_(self) -> str:
-        heading, table = self._shown()
-        notes = "".join(f"<p>{html.escape(str(warning))}</p>" for warning in self.warnings)
-        return f"<p>{html.escape(heading)}</p>{table.to_html(na_rep='–')}{notes}"

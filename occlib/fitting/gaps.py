@@ -9,6 +9,7 @@ from occlib.engine.declaration import Declaration
 from occlib.engine.records import Records
 from occlib.errors import DataError, GapError, ModelError, listing
 from occlib.fitting.design import Design
+from occlib.fitting.species_likelihood import any_species
 from occlib.surveys import Surveys
 
 
@@ -29,14 +30,16 @@ def resolve_gaps(
         raise ModelError(f"{how!r} is no way to resolve gaps. Choose from {listing(remedies)}.")
     for model in (
         [models]
-        if isinstance(models, Declaration)
+        if not isinstance(models, Iterable)
         else models.values()
         if isinstance(models, Mapping)
         else models
     ):
+        inner = getattr(model, "model", model)  # a community's gaps are those of its model of one species
         while True:
+            own = surveys if inner is model else any_species(surveys)
             try:
-                Design(model, surveys, Records.of(model, surveys))
+                Design(inner, own, Records.of(inner, own))
                 break
             except GapError as gap:
                 surveys = remedies[how](surveys, gap)

@@ -28,6 +28,14 @@ def aicc(loglik: float, k: int, n: float) -> float:
     return -2 * loglik + 2 * k + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else np.inf
 
 
+def sample_size(design: Design, n: Any) -> float:
+    """For AICc: `n`, or by default the number of sites with any record."""
+    if n is not None and not (isinstance(n, Real) and float(n) > 0):
+        raise ModelError(f"n is {n!r}. Give a sample size above zero.")
+    size = float(design.surveys.counts[design.recorded].sum() if n is None else n)
+    return round(size) if size < np.inf and abs(size - round(size)) < 1e-9 else size
+
+
 def checked_c_hat(c_hat: Any) -> float:
     if not isinstance(c_hat, Real) or not 0 < float(c_hat) < np.inf:
         raise ModelError(f"c_hat is {c_hat!r}. Give a number, 1 or more.")
@@ -49,11 +57,8 @@ class Maximum(Estimates):
         seed: Seed,
         hints: Sequence[Array] = (),
     ) -> None:
-        if n is not None and not (isinstance(n, Real) and float(n) > 0):
-            raise ModelError(f"n is {n!r}. Give a sample size above zero.")
         super().__init__(design, surveys, records)
-        size = float(surveys.counts[design.recorded].sum() if n is None else n)
-        self.n = round(size) if abs(size - round(size)) < 1e-9 else size
+        self.n = sample_size(design, n)
         self.likelihood = Likelihood(design, records)
         self._search(starts, seed, hints)
         if not np.isfinite(self.loglik):

@@ -7,6 +7,7 @@ import numpy as np
 from occlib.arrays import Seed
 from occlib.engine.declaration import Declaration
 from occlib.engine.records import Records
+from occlib.errors import ModelError
 from occlib.fitting.batch import climb_together
 from occlib.fitting.bfgs import FINE
 from occlib.fitting.coupling import coupled_families
@@ -16,6 +17,14 @@ from occlib.fitting.search import one_thread, step_scale
 from occlib.models.coupled_fit import CoupledFit
 from occlib.models.fit import Fit
 from occlib.surveys import Surveys
+
+
+def require_one_model(model: object) -> None:
+    if not isinstance(model, Declaration):
+        raise ModelError(
+            f"model is {model!r}. Give one such as oc.Dynamic(). "
+            "To choose among communities, fit each with oc.fit_all, and rank them with oc.compare."
+        )
 
 
 def estimate(
@@ -30,6 +39,7 @@ def estimate(
 
     `near` is a fit of a like model to the same surveys, to start from.
     """
+    require_one_model(model)
     records = near.records if near else Records.of(model, surveys)
     with one_thread():
         if coupled_families(model):

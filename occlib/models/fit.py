@@ -1,5 +1,6 @@
 """A model at its maximum likelihood, with everything that can be asked of it."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +17,7 @@ from occlib.inference import profiles
 from occlib.inference.checks import assumptions, bootstrap, frequencies, residuals
 from occlib.inference.checks.bootstrap import GoodnessOfFit
 from occlib.inference.checks.frequencies import Pearson
-from occlib.inference.posterior.draws import Posterior, plausible
+from occlib.inference.posterior.draws import Posterior, checked_prior, plausible
 from occlib.inference.prediction.predictive import Predictive
 
 
@@ -47,22 +48,26 @@ class Fit(Maximum, Predictive):
     def _scenarios(self, runs: int, seed: Seed) -> tuple[Array, Array]:
         return plausible(self, self.posterior, runs, seed), self.theta
 
-    def posterior(self, seed: Seed = 0, draws: int = 4000) -> Posterior:
+    def posterior(
+        self, seed: Seed = 0, draws: int = 4000, prior: Mapping[str, Any] | None = None
+    ) -> Posterior:
         """Sample the coefficients, for intervals that hold in small studies and at estimates of 0 or 1.
 
-        Priors are flat on the probabilities and weak on slopes. The result answers `summary`, `predict`,
-        `derive`, `project`, `trend` and `draws` as a fit does. While the chains disagree, up to four
+        Priors are flat on the probabilities and weak on slopes. `prior` gives any coefficient of `summary` a normal
+        one instead, by its mean and sd in its own units: {"epsilon: flood": (0, 1)}. The result answers `summary`,
+        `predict`, `derive`, `project`, `trend` and `draws` as a fit does. While the chains disagree, up to four
         times `draws` are taken. Returns a `Posterior`.
 
         >>> fit = oc.Dynamic().fit(oc.synthetic_surveys())
         >>> fit.posterior().predict("p")["estimate"].round(1).tolist()
         [0.6]
         """
-        key = (seed, draws, self.c_hat)
+        stated = checked_prior(prior, self.design)
+        key = (seed, draws, self.c_hat, *stated.items())
         if not isinstance(seed, int):
-            return Posterior(self, draws, seed).warn()
+            return Posterior(self, draws, seed, stated).warn()
         if key not in self._posteriors:  # a trend and its turnover ask for the same one
-            self._posteriors[key] = Posterior(self, draws, seed)
+            self._posteriors[key] = Posterior(self, draws, seed, stated)
         return self._posteriors[key].warn()
 
     def checks(self, coordinates: tuple[str, str] | None = None) -> pd.DataFrame:

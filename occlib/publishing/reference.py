@@ -16,6 +16,8 @@ INTERNAL = {
     "counterpart",
     "describe",
     "effect",
+    "effects_among",
+    "habitat_parameters",
     "history_count",
     "labels",
     "landscape",
@@ -71,7 +73,13 @@ def _is_ours(member: Any) -> bool:
 
 
 def _arguments(thing: Any) -> str:
-    if thing in (occlib.Fit, Posterior, Selection, occlib.rules.Analysis):  # results, which users never build
+    if thing in (
+        occlib.Fit,
+        occlib.CommunityFit,
+        Posterior,
+        Selection,
+        occlib.rules.Analysis,
+    ):  # results, which users never build
         return ""
     shown = inspect.signature(thing)
     bare = [p.replace(annotation=p.empty) for p in shown.parameters.values() if p.name != "self"]

@@ -14,6 +14,7 @@ from occlib.errors import DataError, ModelError, NestingWarning, listing, requir
 from occlib.fitting.integration import GRID_ERROR
 from occlib.fitting.maximum import aicc, checked_c_hat
 from occlib.fitting.uncertainty import interval_table
+from occlib.models.community import Community, CommunityFit
 from occlib.models.estimation import estimate
 from occlib.models.fit import Fit
 from occlib.models.model import Model
@@ -125,13 +126,13 @@ def mend_nesting(fits: Mapping[str, Fit]) -> dict[str, Fit]:
 
 
 def fit_all(
-    models: Mapping[str, Model],
+    models: Mapping[str, Model] | Mapping[str, Community],
     surveys: Surveys,
     n: float | None = None,
     starts: int | None = None,
     seed: int | None = 0,
     jobs: int | None = None,
-) -> dict[str, Fit]:
+) -> dict[str, Any]:
     """Fit every candidate, none worse than one nested in it. Warnings wait in each fit's `warnings`.
 
     Returns a dict of fits, by the models' names. `jobs=-1` uses every core.
@@ -142,6 +143,11 @@ def fit_all(
     5
     """
     require_mapping("models", models, "{'constant': oc.Dynamic(), ...}")
+    if models and all(isinstance(model, Community) for model in models.values()):
+        fitted = each(
+            lambda model: model.fit(surveys, n, seed=seed, warn=False), list(models.values()), jobs, "Models"
+        )
+        return dict(zip(models, fitted, strict=True))
     fits = each(
         lambda model: estimate(model, surveys, n, starts, seed), list(models.values()), jobs, "Models"
     )
@@ -159,6 +165,10 @@ def require_comparable(fits: Mapping[str, Fit]) -> None:
     if not require_mapping("fits", fits, "{'constant': fit, ...}"):
         raise ModelError("There is nothing to compare. Give {'name': fit, ...}.")
     for name, fit in fits.items():
+        if isinstance(fit, CommunityFit):
+            raise ModelError(
+                f"{name!r} is a community. It can only be ranked, by oc.compare, among other communities."
+            )
         if not isinstance(fit, Fit):
             raise ModelError(
                 f"{name!r} is of type {type(fit).__name__}. Give the result of model.fit(surveys)."
@@ -186,11 +196,12 @@ def _shared_c_hat(fits: Mapping[str, Fit], c_hat: float | None) -> float:
     return carried.pop()
 
 
-def compare(fits: Mapping[str, Fit], c_hat: float | None = None) -> pd.DataFrame:
+def compare(fits: Mapping[str, Any], c_hat: float | None = None, criterion: str = "aicc") -> pd.DataFrame:
     """Rank fits to the same data, best first.
 
     With `c_hat` above 1 the `aicc` column holds QAICc, which counts c_hat as one more parameter.
     By default it is the one that the fits carry, from `with_c_hat`.
+    `criterion="aic"` ranks by plain AIC, as many papers do, and names that column `aic`.
     Returns a row a model: `k`, `loglik`, `aicc`, `delta` and `weight`.
 
     >>> models = {"plain": oc.Dynamic(), "area": oc.Dynamic(epsilon="~area")}
@@ -198,18 +209,22 @@ def compare(fits: Mapping[str, Fit], c_hat: float | None = None) -> pd.DataFrame
     >>> oc.compare(fits).index.tolist()
     ['area', 'plain']
     """
-    c_hat = _shared_c_hat(fits, c_hat)
+    if criterion not in ("aicc", "aic"):
+        raise ModelError(f"criterion is {criterion!r}. Choose 'aicc' or 'aic'.")
+    communities = _are_communities(fits)
+    c_hat = checked_c_hat(c_hat or 1) if communities else _shared_c_hat(fits, c_hat)
     (first, reference), *others = fits.items()
     for name, fit in others:
         if fit.n != reference.n:
             raise ModelError(f"{first!r} has n = {reference.n} and {name!r} n = {fit.n}. Use one n for all.")
-    for rich, simple in nesting_faults(fits):
+    for rich, simple in [] if communities else nesting_faults(fits):
         message = (
             f"{rich!r} fits worse than {simple!r}, which is nested in it, so it has missed its maximum. "
             "Refit it with more starts, or fit the set with oc.fit_all."
         )
         warnings.warn(message, NestingWarning, stacklevel=2)
-    rows = [(f.k, f.loglik, aicc(f.loglik / c_hat, f.k + (c_hat > 1), f.n)) for f in fits.values()]
+    n = reference.n if criterion == "aicc" else np.inf  # AICc becomes AIC as the sample grows
+    rows = [(f.k, f.loglik, aicc(f.loglik / c_hat, f.k + (c_hat > 1), n)) for f in fits.values()]
     table = pd.DataFrame(rows, pd.Index(list(fits), name="model"), ["k", "loglik", "aicc"])
     if np.isinf(table["aicc"]).all():
         raise ModelError(
@@ -217,7 +232,19 @@ def compare(fits: Mapping[str, Fit], c_hat: float | None = None) -> pd.DataFrame
             "Use simpler models, or set n, the sample size, yourself."
         )
     table = table.join(akaike_weights(table["aicc"]))
-    return table.sort_values("aicc", kind="stable")
+    return table.sort_values("aicc", kind="stable").rename(columns={"aicc": criterion})
+
+
+def _are_communities(fits: Mapping[str, Any]) -> bool:
+    """True only if all are, and all were fitted to the same records."""
+    every = list(require_mapping("fits", fits, "{'constant': fit, ...}").values())
+    if not every or not all(isinstance(fit, CommunityFit) for fit in every):
+        return False
+    for name, fit in fits.items():
+        same_kind = bool(fit.model.model.suitability) == bool(every[0].model.model.suitability)
+        if not (same_kind and np.array_equal(fit.surveys.y, every[0].surveys.y, equal_nan=True)):
+            raise DataError(f"{name!r} was fitted to other data than the first, so they cannot be compared.")
+    return True
 
 
 def akaike_weights(scores: pd.Series) -> pd.DataFrame:
@@ -226,10 +253,16 @@ def akaike_weights(scores: pd.Series) -> pd.DataFrame:
 
 
 def average(
-    fits: Mapping[str, Fit], parameter: str, new_data: Any = None, c_hat: float | None = None
+    fits: Mapping[str, Fit],
+    parameter: str,
+    new_data: Any = None,
+    c_hat: float | None = None,
+    criterion: str = "aicc",
 ) -> pd.DataFrame:
     """As `predict`, weighted by AICc. The variance adds the spread between models to that within them.
 
+    `parameter` may instead be a slope, named as in `summary`, such as "psi: forest". It counts as 0 in a model that
+    lacks it, which shrinks the average towards 0. `criterion` is as for `compare`.
     Returns a table of `estimate`, `se`, `lower` and `upper`.
 
     >>> models = {"plain": oc.Dynamic(), "area": oc.Dynamic(epsilon="~area")}
@@ -238,9 +271,11 @@ def average(
     [0.8, 0.04]
     """
     c_hat = _shared_c_hat(fits, c_hat)
-    weights = compare(fits, c_hat)["weight"]
+    weights = compare(fits, c_hat, criterion)["weight"]
     weights = weights[weights > 1e-9] / weights[weights > 1e-9].sum()
     best = fits[weights.index[0]]
+    if ":" in str(parameter):
+        return _average_coefficient(fits, parameter, weights, c_hat)
     if new_data is None and not all(fit.surveys.sites.equals(best.surveys.sites) for fit in fits.values()):
         raise DataError(
             "The fits list their sites differently. Give new_data, or fit all to the same surveys."
@@ -248,7 +283,23 @@ def average(
     parts = np.broadcast_arrays(
         *(a for name in weights.index for a in fits[name].with_c_hat(c_hat).prediction(parameter, new_data))
     )
-    chances, errors = np.array(parts[::2]), np.array(parts[1::2])
-    mean = np.tensordot(weights, chances, 1)
-    se = np.sqrt(np.tensordot(weights, errors**2 + (chances - mean) ** 2, 1))
+    mean, se = _unconditional(weights, np.array(parts[::2]), np.array(parts[1::2]))
     return interval_table(mean.T, se.T, best.labels(parameter, mean.shape, new_data), probability=True)
+
+
+def _unconditional(weights: pd.Series, estimates: Array, errors: Array) -> tuple[Array, Array]:
+    """The weighted mean, and a standard error that holds the spread between models (Burnham and Anderson 2004)."""
+    mean = np.tensordot(weights, estimates, 1)
+    return mean, np.sqrt(np.tensordot(weights, errors**2 + (estimates - mean) ** 2, 1))
+
+
+def _average_coefficient(
+    fits: Mapping[str, Fit], name: str, weights: pd.Series, c_hat: float
+) -> pd.DataFrame:
+    known = dict.fromkeys(own for fit in fits.values() for own in fit.design.names if ":" in own)
+    if name not in known:
+        raise ModelError(f"No model has the coefficient {name!r}. Choose from {listing(known, 30)}.")
+    summaries = (fits[model].with_c_hat(c_hat).summary() for model in weights.index)
+    rows = pd.concat(table.reindex([name], fill_value=0) for table in summaries)
+    mean, se = _unconditional(weights, rows["estimate"].to_numpy(), rows["se"].to_numpy())
+    return interval_table(mean, se, pd.Index([name], name="coefficient"), probability=False)

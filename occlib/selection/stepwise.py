@@ -2,6 +2,7 @@
 
 from occlib.engine.neighbours import Neighbours
 from occlib.errors import ModelError, listing
+from occlib.models.estimation import require_one_model
 from occlib.models.model import Model
 from occlib.repeat import progress
 from occlib.selection.search import TOLL, Choice, Search, Selection, separates
@@ -68,8 +69,7 @@ def select(
     >>> oc.select(oc.Dynamic(), oc.synthetic_surveys(), rule="tested").chosen
     'epsilon ~ area'
     """
-    if not isinstance(model, Model):
-        raise ModelError(f"model is {model!r}. Give one such as oc.Dynamic().")
+    require_one_model(model)
     model = model if neighbours is None else model.with_neighbours(neighbours)
     if rule not in RULES:
         raise ModelError(f"rule is {rule!r}. Choose from {listing(RULES)}.")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from occlib.arrays import Array
 from occlib.errors import DataError, listing
+from occlib.labels import fold
 from occlib.surveys.container import Surveys
 
 EARTH_RADIUS = 6_371_000  # metres
@@ -89,3 +90,31 @@ def checked_positions(covariates: Mapping[str, Any], names: tuple[str, str], sit
                 f"{listing(sites[bad], 1)}. Give decimal degrees, or rename the two if they are lengths."
             )
     return _placed(columns, names)
+
+
+def checked_distances(given: Any, sites: pd.Index) -> Array:
+    """A matrix in the sites' order, with infinity where there is no way through and from a site to itself."""
+    if isinstance(given, pd.DataFrame) and not given.index.equals(pd.RangeIndex(len(given))):
+        named, wanted = given.rename(index=fold, columns=fold), [fold(site) for site in sites]
+        if lacking := [site for site in sites if fold(site) not in named.index or fold(site) not in named]:
+            raise DataError(
+                f"distances has no row and column for the sites {listing(lacking, 4)}. Use their names."
+            )
+        given = named.loc[wanted, wanted]
+    try:
+        matrix = np.array(given, float)
+    except (TypeError, ValueError):
+        raise DataError(
+            "distances must hold numbers alone. Put the sites' names in its index and columns."
+        ) from None
+    if matrix.shape != (len(sites), len(sites)):
+        raise DataError(
+            f"distances has shape {matrix.shape}, but there are {len(sites)} sites. Give a row and a column for "
+            "each in order, or a DataFrame whose index and columns name them."
+        )
+    if (negative := (matrix < 0).any(axis=1)).any():
+        raise DataError(
+            f"A distance to site {listing(sites[negative], 3)} is negative. Use NaN for no way through."
+        )
+    np.fill_diagonal(matrix, np.inf)
+    return np.where(np.isnan(matrix), np.inf, matrix)

@@ -17,7 +17,7 @@ from occlib.files.proposing.draft import Draft
 from occlib.files.proposing.names import DETECTION_STEMS
 from occlib.files.proposing.numbering import Occasions, Series
 from occlib.files.proposing.rows import find_table
-from occlib.files.proposing.species import claim_rows, column_of
+from occlib.files.proposing.species import claim_rows, column_of, name_all
 from occlib.surveys import histories
 from occlib.surveys.coding import Coding
 from occlib.surveys.long import WEIGHT, detection_columns
@@ -27,8 +27,11 @@ def propose(grid: Grid, options: Options, long: bool = False) -> tuple[Layout, O
     """The layout, and the columns' seasons and visits, by which a second table can be read too."""
     draft = Draft(find_table(grid, options), options)
     if not keys.header_row(draft) and not (draft.ranges or any(map(draft.find, options.named))):
+        options.refuse_every_species("A table with no header")
         return _without_header(draft)
     keys.set_row_names_aside(draft)
+    if options.every_species:
+        name_all(draft)
     claim_rows(draft)
     if long or _rows_are_visits(draft):
         return _long(draft), None

@@ -2,9 +2,65 @@
 
 import re
 
+import numpy as np
+import pandas as pd
+
+from occlib.arrays import Array
 from occlib.errors import AmbiguityError
 from occlib.files import cells, compound
+from occlib.files.options import Options, parts
 from occlib.files.proposing.draft import Draft
+from occlib.surveys.long import WEIGHT
+
+
+def name_all(draft: Draft) -> None:
+    """Find every species: in a column of their names, in a run of columns for each, or in one column for each."""
+    options, table = draft.options, draft.table
+    if number := draft.find("species", "species"):
+        names = _with_genus(draft, number) or cells.labels(table.column(number), options.unnoted())[1]
+        options.name_every_species(cells.real_species(names), f"The names in {table.headers[number]!r}")
+        return
+    keys = [draft.find_key(role) for role in ("site", "season", "visit")]
+    runs = {stem: run for stem, run in draft.series().items() if len(run) > 1 and draft.holds_records(run)}
+    runs = {stem: run for stem, run in runs.items() if _may_be_a_species(stem, options)}
+    if len(runs) > 1 and not keys[2]:
+        longest = max(map(len, runs.values()))
+        options.name_every_species(
+            [stem for stem, run in runs.items() if len(run) == longest], "Runs of columns"
+        )
+        return
+    counting = options.noting(counts_as_presence=True)
+    names = []
+    for number in draft.free:
+        header, column = table.headers[number], table.body[number]
+        if number in keys or not _may_be_a_species(header, options) or not table.texts(number):
+            continue
+        if cells.look_like_records(column, counting):
+            values = cells.whole_numbers(column)
+            # Counts of animals are mostly 0, as no year or day is. Reading them will ask what they mean.
+            plausible = np.nanmax(values) < options.coding.n_outcomes or np.nanmedian(values) == 0
+            if plausible and not _describes_sites(draft, values, keys[0], keys[1]):
+                names.append(header)
+    options.name_every_species(names, "The columns of detections")
+
+
+def _may_be_a_species(header: str, options: Options) -> bool:
+    others = ("", "visited", "suitable", WEIGHT, *cells.ALIASES["visited"], *cells.ALIASES["effort"])
+    stated = (options.suitable, options.visited, options.counts, *parts(options.covariate_names))
+    return cells.squash(header) not in map(cells.squash, (*others, *stated))
+
+
+def _describes_sites(draft: Draft, values: Array, site: int | None, season: int | None) -> bool:
+    """No species is found on every visit to some sites, and on none to the rest. A covariate of the site is."""
+    for keys in ([site, season], [site]) if site else ():
+        rows = (
+            pd.Series(values)
+            .groupby([codes.to_numpy() for _, codes in draft.codes(*keys).items()])
+            .agg(["min", "max", "count"])
+        )
+        if len(repeated := rows[rows["count"] > 1]):
+            return bool((repeated["min"] == repeated["max"]).all() and (repeated["max"] > 0).sum() > 1)
+    return False
 
 
 def claim_rows(draft: Draft) -> None:

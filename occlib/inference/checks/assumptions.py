@@ -192,7 +192,7 @@ class Advisor:
             "the model's own intervals are probably too narrow."
         )
         python = "Add a covariate for what neighbours share"
-        if self.model.coordinates or term.lever.stage == "detection" or not self.changing:
+        if self.model.neighbours or term.lever.stage == "detection" or not self.changing:
             return Advice(sign, f"{python}.")
         # Clusters in the first season may be what colonists from nearby left behind.
         family = term.lever.family if term.lever.stage == "transition" else self.changing[0]

@@ -21,7 +21,7 @@ CURVE = "curve"
 def levers(design: Design) -> list[Lever]:
     """Each family's free parameters, split by species. Those of habitat pull apart, so each stands alone."""
     model = design.model
-    of_habitat = _habitat_parameters(design)
+    of_habitat = model.habitat_parameters()
     named = {model.species_of(name) for name in model.parameters}
     found = []
     for stage, families in design.stages.items():
@@ -33,16 +33,6 @@ def levers(design: Design) -> list[Lever]:
                 own = [n for n in free if species not in named or model.species_of(n) == species]
                 if own := [name for name in own if name not in of_habitat]:
                     found.append(Lever(stage, family, tuple(own), stream))
-    return found
-
-
-def _habitat_parameters(design: Design) -> set[str]:
-    """Those in the chance of starting in, or moving to, unsuitable habitat."""
-    model, found = design.model, set()
-    for table in (model.tables["initial"], model.tables["transition"]) if model.suitability else ():
-        powers = table.powers.reshape(-1, len(model.states), 2, len(table.parameters))
-        used = powers[:, np.array(model.suitability) == 0].any(axis=(0, 1, 2))
-        found |= set(np.array(table.parameters)[used])
     return found
 
 

@@ -1,7 +1,7 @@
 """Intervals from the posterior, which still hold in small studies and at estimates of 0 or 1."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import chdtri, expit, log_expit
 
 from occlib.arrays import Array, Seed
+from occlib.engine.validation import require_known
 from occlib.errors import (
     BoundaryWarning,
     ConvergenceWarning,
@@ -16,19 +17,18 @@ from occlib.errors import (
     ModelError,
     listing,
     require_count,
+    require_mapping,
 )
 from occlib.fitting.bfgs import ROUGH, climb
 from occlib.fitting.design import Design
-from occlib.fitting.estimates import as_table
 from occlib.fitting.laplace import PRIOR_SD
 from occlib.fitting.maximum import Maximum
 from occlib.fitting.search import one_thread, step_scale
 from occlib.fitting.uncertainty import Uncertainty
 from occlib.inference.posterior import convergence
 from occlib.inference.posterior.deviations import Deviations
+from occlib.inference.posterior.sampled import Sampled
 from occlib.inference.posterior.sampler import CHAINS, Chains
-from occlib.inference.prediction.predictive import Predictive
-from occlib.repeat import progress
 
 SLOPE_SD = 2.0  # logits, for one standard deviation of a number or from one level to another
 MAX_R_HAT, MIN_SIZE = 1.01, 400  # as Vehtari et al. (2021) advise
@@ -37,13 +37,16 @@ MAX_LENGTHENING = 4  # times the draws asked for, while the chains disagree
 MAX_NORMAL_SE = 1.0
 MAX_UNASKED_CELLS = 20_000  # with two states; on a larger study, sampling takes minutes
 MAX_HALVINGS = 6
-CHUNK = 2_000_000  # probabilities held at once
 
 
 class Prior:
-    """Each parameter is uniform on (0, 1) at the covariates' means, slopes are normal, and sds half-normal."""
+    """Each parameter is uniform on (0, 1) at the covariates' means, slopes are normal, and sds half-normal.
 
-    def __init__(self, design: Design) -> None:
+    A coefficient in `stated` has a normal prior with that mean and sd instead, in its own units.
+    """
+
+    def __init__(self, design: Design, stated: Mapping[str, tuple[float, float]] | None = None) -> None:
+        stated = stated or {}
         is_slope, unit = np.ones(len(design.gram), bool), np.ones(len(design.gram))
         whiten = design.whiten[: len(design.gram)]
         for name, index in design.indices.items():
@@ -53,28 +56,51 @@ class Prior:
                 distinct = np.unique(column[design.predictors[family].used])
                 if len(distinct) == 2:
                     unit[coefficient] = np.ptp(distinct)
+        by_default = np.array([name not in stated for name in design.names])
+        self._intercepts = whiten[~is_slope & by_default[: len(whiten)]]
+        is_slope &= by_default[: len(whiten)]
         # The prior is on uncorrelated columns. On x and x² as they stand, it would all but forbid a hump.
         gram = design.gram[np.ix_(is_slope, is_slope)]
         size = np.sqrt(np.diag(gram).clip(min=1e-12))
         spread, axes = np.linalg.eigh(gram / np.outer(size, size))
         root = axes * np.sqrt(np.where(spread > 1e-12, spread, 1))
-        self._intercepts = whiten[~is_slope]
-        sds = [
-            design.whiten[one.sd] / (SLOPE_SD if one.effect.by == "site" else PRIOR_SD)
-            for one in design.effects.all
-        ]
-        self._slopes = np.vstack([root.T @ (unit[:, None] * whiten)[is_slope] / SLOPE_SD, *sds])
+        # Each row of `_normals`, times theta and less its centre, is a standard normal.
+        rows = list(root.T @ (unit[:, None] * whiten)[is_slope] / SLOPE_SD)
+        for placed in design.effects.all:
+            if by_default[placed.sd]:
+                rows.append(design.whiten[placed.sd] / (SLOPE_SD if placed.effect.by == "site" else PRIOR_SD))
+        self._centres = np.array([0] * len(rows) + [mean / sd for mean, sd in stated.values()])
+        rows += [design.to_coefficients[design.names.index(name)] / sd for name, (_, sd) in stated.items()]
+        self._normals = np.reshape(rows, (-1, design.size))
 
     def __call__(self, thetas: Array) -> tuple[Array, Array]:
         """The log density at each row, apart from a constant, and its gradient."""
-        logits, scores = thetas @ self._intercepts.T, thetas @ self._slopes.T
+        logits, scores = thetas @ self._intercepts.T, thetas @ self._normals.T - self._centres
         height = (log_expit(logits) + log_expit(-logits)).sum(axis=1) - (scores**2).sum(axis=1) / 2
-        return height, (1 - 2 * expit(logits)) @ self._intercepts - scores @ self._slopes
+        return height, (1 - 2 * expit(logits)) @ self._intercepts - scores @ self._normals
 
 
-def _start(fit: Maximum, deviations: Deviations, rng: np.random.Generator) -> Chains:
-    prior = Prior(fit.design)
+def checked_prior(prior: Any, design: Design) -> dict[str, tuple[float, float]]:
+    checked = {}
+    for name, pair in require_mapping(
+        "prior", {} if prior is None else prior, "{'psi: area': (0, 1)}"
+    ).items():
+        require_known("prior", [name], design.names, "coefficient of this fit")
+        try:
+            mean, sd = map(float, pair)
+        except (TypeError, ValueError):
+            mean = sd = np.nan
+        if not (np.isfinite(mean) and 0 < sd < np.inf):
+            raise ModelError(
+                f"prior[{name!r}] is {pair!r}. Give a mean and a standard deviation above 0, as in (0, 1)."
+            )
+        if mean and design.names.index(name) in design.effects.sds:
+            raise ModelError(f"The prior on {name!r} is half-normal. Give a mean of 0, as in (0, 0.5).")
+        checked[name] = mean, sd
+    return checked
 
+
+def _start(fit: Maximum, deviations: Deviations, prior: Prior, rng: np.random.Generator) -> Chains:
     def density(points: Array, numbers: Array | None = None) -> tuple[Array, Array]:
         thetas = deviations.thetas(points)
         (loglik, gradient), (height, slope) = fit.likelihood.unpenalised(thetas), prior(thetas)
@@ -90,15 +116,7 @@ def _start(fit: Maximum, deviations: Deviations, rng: np.random.Generator) -> Ch
     return Chains(density, mode, root, rng, fit.design.inside)
 
 
-def _table(samples: Array, index: pd.Index | None) -> pd.DataFrame:
-    """From a row a draw: the median, the standard deviation and the middle 95%."""
-    middle, lower, upper = np.quantile(samples, [0.5, 0.025, 0.975], axis=0, method="inverted_cdf")
-    with np.errstate(invalid="ignore"):  # a time to loss may be infinite
-        se = np.where(lower == upper, 0, samples.std(axis=0, ddof=1))
-    return pd.DataFrame({"estimate": middle, "se": se, "lower": lower, "upper": upper}, index)
-
-
-class Posterior(Predictive):
+class Posterior(Sampled):
     """Draws of a model's coefficients. In every table, `estimate` is the median and `se` the spread.
 
     `r_hat` and `effective_size` say for each coefficient whether the sampler can be trusted. It comes from
@@ -109,9 +127,9 @@ class Posterior(Predictive):
     True
     """
 
-    values_at_once = 3_000  # each is held once for every draw
-
-    def __init__(self, fit: Maximum, draws: int, seed: Seed) -> None:
+    def __init__(
+        self, fit: Maximum, draws: int, seed: Seed, prior: Mapping[str, tuple[float, float]] | None = None
+    ) -> None:
         super().__init__(fit.design, fit.surveys, fit.records)
         if not fit.design.k:
             raise ModelError("Every parameter is fixed, so there is nothing to sample. Free one.")
@@ -119,7 +137,7 @@ class Posterior(Predictive):
         rounds = -(-require_count("draws", draws, 4 * CHAINS) // CHAINS)
         with one_thread():
             deviations = Deviations(fit)
-            chains = _start(fit, deviations, np.random.default_rng(seed))
+            chains = _start(fit, deviations, Prior(fit.design, prior), np.random.default_rng(seed))
             chains.warm_up()
             visited = np.empty((0, CHAINS, fit.design.size))
             for _ in range(MAX_LENGTHENING):
@@ -153,35 +171,7 @@ class Posterior(Predictive):
 
     def summary(self) -> pd.DataFrame:
         """A row a coefficient, on the logit scale and in the covariates' own units."""
-        index = pd.Index(self.design.names, name="coefficient")
-        table = _table(self.samples @ self.design.to_coefficients.T, index)
-        return table.assign(r_hat=self.r_hat, effective_size=self.effective_size)
-
-    def predict(self, parameter: str, new_data: Any = None) -> pd.DataFrame:
-        """A parameter as probabilities, at the level where it varies or for each row of `new_data`."""
-        if (by_group := self._for_groups(parameter, new_data)) is not None:
-            return by_group
-        columns, loading = self.design.columns(parameter, as_table(new_data))
-        index = self.labels(parameter, columns.shape[1:], new_data)
-        if parameter in self.design.fixed:
-            return _table(np.full((2, len(index)), self.design.fixed[parameter]), index)
-        rows, which = np.unique(columns.T.reshape(len(index), -1), axis=0, return_inverse=True)
-        weights = self.samples @ loading.T
-        chunks = np.array_split(rows, -(-len(rows) * len(weights) // CHUNK))
-        tables = [_table(expit(weights @ chunk.T), None) for chunk in progress(chunks, "Predicting")]
-        return self.captioned(pd.concat(tables).iloc[which.ravel()].set_axis(index))
-
-    def describe(
-        self, function: Callable[[Array], Any], index: pd.Index | None, probability: bool
-    ) -> pd.DataFrame:
-        results = [np.ravel(np.asarray(function(theta), float)) for theta in progress(self.samples, "Draws")]
-        return _table(np.array(results), index)
-
-    def thetas(self, runs: int, seed: Seed = 0) -> Array:
-        return np.random.default_rng(seed).choice(self.samples, runs, replace=runs > len(self.samples))
-
-    def _scenarios(self, runs: int, seed: Seed) -> tuple[Array, None]:
-        return self.thetas(runs, seed), None
+        return super().summary().assign(r_hat=self.r_hat, effective_size=self.effective_size)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         heading = f"Posterior of {self.model!r}: {len(self.samples):,} draws in {CHAINS} chains"

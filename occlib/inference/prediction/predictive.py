@@ -9,7 +9,7 @@ from occlib.arrays import Array, Seed
 from occlib.errors import ModelError, require_count
 from occlib.fitting.estimates import Estimates, as_table
 from occlib.inference.prediction import dynamics, forecast, outlook, own_effects, projection
-from occlib.inference.prediction.trend import Pasts
+from occlib.inference.prediction.trend import Pasts, sites_by_level
 from occlib.surveys import Surveys
 
 
@@ -87,17 +87,27 @@ class Predictive(Estimates):
         """
         return dynamics.simulate(self, seed)
 
-    def trend(self, of: str | None = None, seed: Seed = 0, runs: int = 1000) -> pd.DataFrame:
+    def trend(
+        self, of: str | None = None, seed: Seed = 0, runs: int = 1000, by: str | None = None
+    ) -> pd.DataFrame:
         """The share of the surveyed sites that was occupied each season, given all the data.
 
         Returns a row a season: `estimate`, `se` and a 95% interval, which hold the doubt about both the sites'
         states and the coefficients. `change`, with its own interval, is since the first season.
+        With `by`, the name of a covariate of the sites, there is a series for each of its levels.
 
         >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
         >>> fit.trend()["estimate"].round(2).tolist()
         [0.58, 0.56, 0.5, 0.46]
         """
-        return self._pasts(of, seed, runs).trend()
+        if by is None:
+            return self._pasts(of, seed, runs).trend()
+        groups = sites_by_level(self.surveys, by, self.design.recorded)
+        scenarios = self._scenarios(require_count("runs", runs, 2), seed)
+        series = {
+            level: Pasts.of(self, of, *scenarios, seed, sites).trend() for level, sites in groups.items()
+        }
+        return pd.concat(series, names=[by])
 
     def overall(self, of: str | None = None, seed: Seed = 0, runs: int = 1000) -> pd.DataFrame:
         """The `trend` in two numbers: its `mean` over the seasons, and its `change` from the first to the last.

@@ -6,18 +6,20 @@ of those pasts holds the doubt about both.
 
 import warnings
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from occlib.arrays import Array, Seed, take_sites
 from occlib.engine.forward_backward import by_node
+from occlib.errors import GapWarning, ModelError, listing
 from occlib.fitting.estimates import Estimates
 from occlib.fitting.likelihood import Likelihood
 from occlib.fitting.search import one_thread
 from occlib.inference.prediction.projection import followed
 from occlib.repeat import progress
+from occlib.surveys.container import Surveys, levels_of
 
 
 class Shares(NamedTuple):
@@ -44,11 +46,19 @@ class Pasts:
 
     @classmethod
     def of(
-        cls, estimates: Estimates, of: str | None, thetas: Array, best: Array | None, seed: Seed
+        cls,
+        estimates: Estimates,
+        of: str | None,
+        thetas: Array,
+        best: Array | None,
+        seed: Seed,
+        among: Array | None = None,
     ) -> "Pasts":
-        """The estimates are those at `best` or, if there is none, the means over `thetas`."""
+        """The estimates are those at `best` or, if there is none, the means over `thetas`. `among` marks some sites."""
         design, inside = estimates.design, estimates.model.membership(of)
-        sites, known = followed(design, estimates.surveys, design.recorded)
+        sites, known = followed(
+            design, estimates.surveys, design.recorded if among is None else design.recorded & among
+        )
         matrices = {family: take_sites(matrix, sites) for family, matrix in design.matrices.items()}
         likelihood = Likelihood(design, estimates.records.take(sites), matrices)
         rng = np.random.default_rng(seed)
@@ -64,9 +74,8 @@ class Pasts:
 
     def trend(self) -> pd.DataFrame:
         centre, drawn = self.centre.held, self.drawn.held
-        estimate, lower, upper = _interval(centre, drawn)
-        columns = {"estimate": estimate, "se": drawn.std(axis=1, ddof=1), "lower": lower, "upper": upper}
-        return pd.DataFrame(columns | _named("change", centre - centre[0], drawn - drawn[0]), self.seasons)
+        change = interval_columns("change", centre - centre[0], drawn - drawn[0])
+        return series_table(centre, drawn, self.seasons).assign(**change)
 
     def overall(self) -> pd.DataFrame:
         known = ~np.isnan(self.centre.held[:, 0])
@@ -80,12 +89,28 @@ class Pasts:
         with np.errstate(divide="ignore", invalid="ignore"):
             growth = [shares.held[1:] / shares.held[:-1] for shares in (self.centre, self.drawn)]
         columns = (
-            _named("gained", self.centre.gained, self.drawn.gained)
-            | _named("lost", self.centre.lost, self.drawn.lost)
-            | _named("growth", *growth)
+            interval_columns("gained", self.centre.gained, self.drawn.gained)
+            | interval_columns("lost", self.centre.lost, self.drawn.lost)
+            | interval_columns("growth", *growth)
         )
         index = pd.MultiIndex.from_arrays([self.seasons[:-1], self.seasons[1:]], names=["from", "to"])
         return pd.DataFrame(columns, index)
+
+
+def sites_by_level(surveys: Surveys, name: str, wanted: Array) -> dict[Any, Array]:
+    """For each level of a covariate of the sites, a mask of the `wanted` sites that have it."""
+    by_site = {own: values for own, values in surveys.variables.items() if values.ndim == 1}
+    if name not in by_site:
+        raise ModelError(
+            f"by is {name!r}. Give a covariate with one value for each site, from {listing(by_site, 20)}."
+        )
+    values = by_site[name]
+    if (blank := pd.isna(values) & wanted).any():
+        message = f"The sites {listing(surveys.sites[blank], 5)} have no {name!r}, so they are in no series."
+        warnings.warn(message, GapWarning, stacklevel=3)
+    found = pd.unique(values[wanted & ~blank])
+    levels = levels_of(surveys, name, found) if values.dtype == object else sorted(found)
+    return {level: values == level for level in levels}
 
 
 def _shares(
@@ -154,5 +179,13 @@ def _interval(centre: Array, drawn: Array) -> tuple[Array, Array, Array]:
     return estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)
 
 
-def _named(name: str, centre: Array, drawn: Array) -> dict[str, Array]:
+def interval_columns(name: str, centre: Array, drawn: Array) -> dict[str, Array]:
     return dict(zip((name, f"{name}_lower", f"{name}_upper"), _interval(centre, drawn), strict=True))
+
+
+def series_table(centre: Array, drawn: Array, index: pd.Index) -> pd.DataFrame:
+    """`centre` has one column, and `drawn` has one for each draw."""
+    estimate, lower, upper = _interval(centre, drawn)
+    return pd.DataFrame(
+        {"estimate": estimate, "se": drawn.std(axis=1, ddof=1), "lower": lower, "upper": upper}, index
+    )
