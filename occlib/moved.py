@@ -84,6 +84,7 @@ MOVED: dict[str, list[str]] = {
     "workbook.pages": ["publishing.pages"],
     "workbook.painter": ["workbook.widgets.redraw"],
     "workbook.reading": ["workbook.report.reading"],
+    "workbook.report.accounts": ["workbook.report.fitted_models"],
     "workbook.report": ["publishing.report"],
     "workbook.scorecard": ["workbook.scorecard.claims"],
     "workbook.sections": ["workbook.report.sections"],

@@ -1,6 +1,7 @@
 """Run many independent tasks through joblib, in one process, on several cores or on a cluster."""
 
 import os
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from numbers import Integral
@@ -18,7 +19,9 @@ QUIET = "OCCLIB_QUIET"
 
 def progress(items: Iterable[Result], label: str, total: int | None = None) -> Iterable[Result]:
     """Show a bar once the work has taken a second, unless OCCLIB_QUIET is set."""
-    return tqdm(items, label, total, leave=False, delay=1, disable=bool(os.environ.get(QUIET)))
+    # Jupyter paints the error stream red, and keeps the red block after the bar has gone.
+    stream = sys.stdout if "ipykernel" in sys.modules else sys.stderr
+    return tqdm(items, label, total, leave=False, file=stream, delay=1, disable=bool(os.environ.get(QUIET)))
 
 
 def each(task: Callable[[Any], Result], items: Sequence[Any], jobs: int | None, label: str) -> list[Result]:

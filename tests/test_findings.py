@@ -142,7 +142,7 @@ def test_a_rival_that_fails_costs_only_a_sentence(tmp_path, monkeypatch):
 
     monkeypatch.setattr(analysis, "estimate", broken)
     result = analysed(tmp_path, study(60), terms=[])
-    assert len(result.accounts) == 1 and "could not be fitted" in result.remarks["Fitting its rivals"][0]
+    assert len(result.supported) == 1 and "could not be fitted" in result.remarks["Fitting its rivals"][0]
     assert "trend" in result.tables["findings"].index
 
 

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import wraps
 from inspect import signature
 from typing import Any, NamedTuple, Self
 
@@ -58,14 +59,22 @@ class Declaration:
     mirror: Mirror | None = None
     neighbours: Neighbours | None = None
 
-    def __new__(cls, *arguments: Any, **named: Any) -> Self:
+    def __init_subclass__(cls) -> None:
         """Say what to write where Python would only say that a keyword is unexpected."""
-        accepted = signature(cls.__init__).parameters
-        if all(argument.kind != argument.VAR_KEYWORD for argument in accepted.values()):
+        build = cls.__init__
+        accepted = list(signature(build).parameters.values())[1:]
+        if "__init__" not in vars(cls) or any(one.kind == one.VAR_KEYWORD for one in accepted):
+            return
+        names = [one.name for one in accepted]
+
+        @wraps(build)
+        def checked(self: Any, *arguments: Any, **named: Any) -> None:
             validation.require_families(
-                cls.__name__, named.keys() - accepted.keys(), getattr(cls, "families", {}), list(accepted)[1:]
+                cls.__name__, named.keys() - names, getattr(cls, "families", {}), names
             )
-        return super().__new__(cls)
+            build(self, *arguments, **named)
+
+        cls.__init__ = checked  # type: ignore[method-assign]
 
     def __init__(
         self, formulas: Mapping[str, str] | None = None, equal: Ties = None, fixed: Fixed = None, **named: str

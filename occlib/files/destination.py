@@ -78,7 +78,8 @@ class Destination:
         return {
             name: then
             for name, then in listed
-            if name == Path(name).name and digest(self.folder / name) == then
+            if not (Path(name).is_absolute() or ".." in Path(name).parts)
+            and digest(self.folder / name) == then
         }
 
     def _is_input(self, name: str) -> bool:
@@ -93,9 +94,10 @@ class Destination:
 
     def check(self, names: Collection[str]) -> None:
         """Raise an error unless files of these names may be written."""
-        nearest = next(place for place in (self.folder, *self.folder.absolute().parents) if place.exists())
-        if not nearest.is_dir():
-            raise InputError(f"{nearest} is a file, where a folder must go. {self.elsewhere}.")
+        for folder in [*{(self.folder / name).parent for name in names}, self.folder]:
+            nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
+            if not nearest.is_dir():
+                raise InputError(f"{nearest} is a file, where a folder must go. {self.elsewhere}.")
         try:
             tempfile.TemporaryFile(dir=nearest).close()
         except OSError as error:
@@ -153,7 +155,8 @@ class Destination:
             raise
         (scratch / MANIFEST).unlink(missing_ok=True)  # a notebook saves through this same guard
         try:
-            self.save({path.name: path.read_bytes() for path in sorted(scratch.iterdir())})
+            made = sorted(path for path in scratch.rglob("*") if path.is_file())
+            self.save({path.relative_to(scratch).as_posix(): path.read_bytes() for path in made})
         except InputError as error:
             raise InputError(f"{error} The finished results are kept in {scratch}.") from None
         shutil.rmtree(scratch)

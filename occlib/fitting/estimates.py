@@ -163,9 +163,9 @@ class Estimates(Shown):
         >>> round(float(fit.values({"area": 2})["epsilon"]), 2)
         0.28
         """
-        return self._values_at(new_data)(self.theta if theta is None else theta)
+        return self.values_at(new_data)(self.theta if theta is None else theta)
 
-    def _values_at(self, new_data: Any) -> Callable[[Array], dict[str, Any]]:
+    def values_at(self, new_data: Any) -> Callable[[Array], dict[str, Any]]:
         table = as_table(new_data)
         columns = {name: self.design.columns(name, table) for name in self.design.indices}
 
@@ -191,7 +191,7 @@ class Estimates(Shown):
         >>> [list(draw) for draw in fit.draws(1)]
         [['psi', 'gamma', 'epsilon', 'p']]
         """
-        values = self._values_at(new_data)
+        values = self.values_at(new_data)
         return [values(theta) for theta in self.thetas(require_count("runs", runs), seed)]
 
     def derive(
@@ -209,7 +209,7 @@ class Estimates(Shown):
             raise ModelError(
                 f"quantity is {quantity!r}. Give a function, such as lambda v: 1 - v['epsilon']."
             )
-        values = self._values_at(new_data)
+        values = self.values_at(new_data)
         return self.captioned(self.describe(lambda theta: quantity(values(theta)), None, probability))
 
     def _shown(self) -> tuple[str, pd.DataFrame]:

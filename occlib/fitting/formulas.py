@@ -110,11 +110,11 @@ class Formula:
         settled._summaries = summaries
         return settled
 
-    def without(self, variable: str) -> str:
-        """The text of this formula, less every term that holds the variable."""
+    def without(self, *variables: str, grouping: str = "") -> str:
+        """The text of this formula, less every term that holds one of the variables, and any effect by `grouping`."""
 
         def holds(factor: Factor) -> bool:
-            return variable == factor.expr or variable in _variables(factor.expr)
+            return bool({factor.expr, *_variables(factor.expr)}.intersection(variables))
 
         kept = [
             ":".join(f.expr for f in term.factors)
@@ -123,8 +123,9 @@ class Formula:
         ]
         names = list(self._quoted)
         for by, slope in self._random_terms:
-            kept.append(f"(0 + {slope} || {as_term(by)})" if slope else f"(1|{as_term(by)})")
-        text = " + ".join(kept)
+            if by != grouping:
+                kept.append(f"(0 + {slope} || {as_term(by)})" if slope else f"(1|{as_term(by)})")
+        text = " + ".join(kept[1:] or kept)  # the intercept comes first, and need not be written
         return "~" + re.sub(r"quoted_(\d+)_", lambda match: f"`{names[int(match[1])]}`", text)
 
     def spelt(self, text: str) -> str:

@@ -1,11 +1,11 @@
 """Settle missing covariates once, so that every model is fitted to the same data."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from occlib.engine.declaration import Declaration
 from occlib.engine.records import Records
 from occlib.errors import DataError, GapError, ModelError, listing
 from occlib.fitting.design import Design
@@ -13,9 +13,7 @@ from occlib.fitting.species_likelihood import any_species
 from occlib.surveys import Surveys
 
 
-def resolve_gaps(
-    surveys: Surveys, models: Declaration | Iterable[Declaration] | Mapping[str, Declaration], how: str
-) -> Surveys:
+def resolve_gaps(surveys: Surveys, models: Any, how: str) -> Surveys:
     """Surveys that all the models can use.
 
     "drop" leaves out the sites with a gap that matters, "visits" only the visits, and "fill" fills the gaps.
@@ -28,14 +26,12 @@ def resolve_gaps(
     remedies = {"drop": _drop, "visits": _drop_visits, "fill": _fill}
     if how not in remedies:
         raise ModelError(f"{how!r} is no way to resolve gaps. Choose from {listing(remedies)}.")
-    for model in (
-        [models]
-        if not isinstance(models, Iterable)
-        else models.values()
-        if isinstance(models, Mapping)
-        else models
-    ):
-        inner = getattr(model, "model", model)  # a community's gaps are those of its model of one species
+    if isinstance(models, Mapping):
+        models = models.values()
+    for model in models if isinstance(models, Iterable) else [models]:
+        inner: Any = getattr(
+            model, "model", model
+        )  # a community's gaps are those of its model of one species
         while True:
             own = surveys if inner is model else any_species(surveys)
             try:

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from occlib.errors import ModelError, listing
 from occlib.models.community import CommunityFit
-from occlib.plots.figures import BLUE, GREY, INK, ORANGE, Picture, canvas, described, label_some
+from occlib.plots.figures import BLUE, GREY, INK, ORANGE, Picture, canvas, described, figure, label_some
 
 
 def responses(
@@ -108,4 +108,43 @@ def richness(fit: CommunityFit | pd.DataFrame, synthetic: bool = False, ax: Axes
         picture,
         f"Mean richness by season. It averages {table['estimate'].mean():.1f} species at a site, "
         f"of which {table['seen_if_visited'].mean():.1f} were seen.",
+    )
+
+
+def trends(table: pd.DataFrame, synthetic: bool = False) -> Picture:
+    """Draw a small panel for each species, with the share of the sites that it occupied in each season.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From a community's `trend()`. Only its first 40 species are drawn.
+    synthetic : bool
+        If true, the figure says that its data are synthetic.
+
+    Returns
+    -------
+    Picture
+        A matplotlib figure with a description for screen readers.
+
+    Examples
+    --------
+    >>> from occlib.plots.community import trends
+    >>> fit = oc.Community(oc.Dynamic()).fit(oc.synthetic_community(), draws=100)
+    >>> len(trends(fit.trend(runs=20), synthetic=True).axes)
+    12
+    """
+    species = table.index.unique(0)[:40]
+    rows = -(-len(species) // 4)
+    picture, grid = figure(rows, 4, 0.6 + 1.4 * rows, synthetic, squeeze=False, sharey=True)
+    for axes, name in zip(grid.flat, species, strict=False):
+        own, at = table.loc[name], np.arange(len(table.loc[name]))
+        axes.plot(at, own["estimate"], "o-", color=BLUE, ms=3)
+        axes.fill_between(at, own["lower"], own["upper"], color=BLUE, alpha=0.2, lw=0)
+        label_some(axes.xaxis, list(own.index), 4)
+        axes.set(title=str(name)[:26], ylim=(0, 1.03))
+    for axes in grid.flat[len(species) :]:
+        axes.remove()
+    picture.supylabel("Share of sites occupied, with 95% interval", size=10)
+    return described(
+        picture, f"The share of sites occupied by each of {len(species)} species, season by season."
     )

@@ -1,12 +1,18 @@
 """Fitted probabilities against each covariate."""
 
+from collections.abc import Mapping
+from textwrap import fill
+
 import numpy as np
 import pandas as pd
 
 from occlib.plots.figures import Picture, described, draw_band, label_some, panels
 
 
-def draw_effects(table: pd.DataFrame, synthetic: bool = False) -> Picture:
+def draw_effects(
+    table: pd.DataFrame, synthetic: bool = False, meanings: Mapping[str, str] | None = None
+) -> Picture:
+    """`meanings` gives words for the families' names."""
     groups = list(table.groupby(["family", "covariate"], sort=False))
     picture, grid = panels(len(groups), synthetic)
     for axes, ((family, covariate), panel) in zip(grid, groups, strict=True):
@@ -19,7 +25,13 @@ def draw_effects(table: pd.DataFrame, synthetic: bool = False) -> Picture:
                 axes.set_xlim(-0.5, len(line) - 0.3)
             else:
                 draw_band(axes, line["value"].astype(float), line, label=parameter)
-        axes.set(title=f"{family} by {covariate}", xlabel=covariate, ylabel="Probability", ylim=(-0.02, 1.02))
+        rate = (meanings or {}).get(family, family)
+        axes.set(
+            title=fill(rate[:1].upper() + rate[1:] if meanings else f"{family} by {covariate}", 32),
+            xlabel=covariate,
+            ylabel="Probability",
+            ylim=(-0.02, 1.02),
+        )
         if panel["parameter"].nunique() > 1:
             axes.legend()
     spans = (

@@ -25,24 +25,22 @@ def draw_trend(
     colour: str = BLUE,
     ax: Axes | None = None,
     rivals: Mapping[str, pd.DataFrame] | None = None,
+    name: str | None = None,
 ) -> Axes:
     """A table from `fit.trend()`, with its `naive` column if it has one, beside the model's smooth curve.
 
-    `rivals` are other models' trends, by what each supposes.
+    `rivals` are other models' trends, by what each supposes. `name` is the legend's for `trend`.
     """
     (picture, axes), at = canvas(ax), np.arange(len(trend))
-    label = f"{'the chosen model' if rivals else 'these sites'}, with 95% interval"
+    label = f"{name or ('the chosen model' if rivals else 'these sites')}, with 95% interval"
     axes.plot(at, trend["estimate"], "o-", color=colour, ms=4, label=label)
     axes.vlines(at, trend["lower"], trend["upper"], color=colour)
     for number, (supposing, own) in enumerate((rivals or {}).items()):
         shade, marker = RIVALS[number % len(RIVALS)]
-        beside = (
-            at + 0.012 * len(at) * (number // 2 + 1) * (-1) ** number
-        )  # so that the intervals stand apart
         axes.plot(
-            beside, own["estimate"], marker + "--", color=shade, ms=3, lw=1, label=fill(f"if {supposing}", 34)
+            at, own["estimate"], marker + "--", color=shade, ms=3, lw=1, label=fill(f"if {supposing}", 34)
         )
-        axes.vlines(beside, own["lower"], own["upper"], color=shade, lw=0.7, alpha=0.6)
+        axes.fill_between(at, own["lower"], own["upper"], color=shade, lw=0, alpha=0.12)
     if "naive" in trend:
         axes.plot(at, trend["naive"], "o", color=INK, mfc="none", label="naive: seen, of the sites visited")
     if projection is not None and len(trend) > 1:

@@ -113,11 +113,20 @@ def notebook_page(
         _OPTION.sub("", cell.source) if i + 1 in questions else cell.source for i, cell in enumerate(cells)
     ]
     texts = [renderer.page(prose[i]) if cell.cell_type == "markdown" else "" for i, cell in enumerate(cells)]
+    # A report on a user's own file gives itself a title, and its first page comes before the contents.
+    titles = [
+        out["data"]["text/plain"]
+        for cell in cells
+        for out in cell.get("outputs", [])
+        if out.get("data", {}).get("text/html", "").startswith('<h1 class="title">')
+    ]
+    own_title = titles[0] if own_data and titles else None
     heading, end, texts[0] = (
         texts[0].partition(Markup("</h1>")) if "</h1>" in texts[0] else ("", "", texts[0])
     )
     return template("notebook.html").render(
-        title=title_of(notebook),
+        title=own_title or title_of(notebook),
+        first_page=bool(own_title),
         heading=heading + end,
         sections=renderer.sections,
         cells=zip(cells, texts, strict=True),

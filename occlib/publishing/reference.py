@@ -35,7 +35,9 @@ INTERNAL = {
     "terms",
     "thetas",
     "tied_families",
+    "trajectories",
     "unmixed",
+    "values_at",
     "warn",
     "with_aliases",
 }

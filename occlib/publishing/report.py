@@ -43,6 +43,8 @@ def run_one(
 ) -> Path:
     path = notebooks.find(name)
     expected = [f"{path.stem}.html", settings.NAME, *(f"{table}.csv" for table in TABLES.get(path.stem, ()))]
+    if path.stem == analysis.NOTEBOOK:
+        expected += analysis.FILES
     destination = Destination(out, path.stem, overwrite, files_among(parameters.values()))
     with destination.staging(expected) as folder:
         (folder / settings.NAME).write_text(settings.as_text(path.stem, parameters, out), "utf-8")

@@ -1,8 +1,9 @@
-"""The chosen model again, with one doubt at a time. A finding should survive each that the data support."""
+"""Rivals to a chosen model, each with one assumption changed. A finding should survive all that the data support."""
 
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from occlib.engine.effects import split_outside
 from occlib.engine.neighbours import Neighbours
 from occlib.fitting.predictors import OCCASIONS
 from occlib.inference.checks.assumptions import Check
@@ -11,25 +12,32 @@ from occlib.models.false_positives import FalsePositives
 from occlib.models.fit import Fit
 from occlib.models.mixture import Mixture
 from occlib.models.model import Model
-from occlib.selection.terms import usable
+from occlib.selection.terms import by_season_alone, usable
 from occlib.surveys.coordinates import coordinate_names
 
 MARGIN = 2  # in AICc: by so much a rival must beat the chosen model to be kept
+FAR_BEHIND = 20  # in AICc: a model so far behind another has no support left
+# These rivals are kept unless they are far behind. AICc is bound to prefer the simpler account, true or not:
+# a season with no detections fits p = 0 exactly as well as it fits no animals, and with fewer parameters.
+BENEFIT_OF_THE_DOUBT = ("rates", "rates and uneven", "time")
+MAX_FIXED_SEASONS = 12
 
 
-class Doubt(NamedTuple):
-    kind: str  # "uneven", "kinds", "false", or the check that raised it
+class Alternative(NamedTuple):
+    kind: str  # "best", "rates", "uneven", "kinds", "false", "time", "habitat", or the check that raised it
     model: Model
-    addition: tuple[str, str] | None = None
+    addition: tuple[str, str] | None = None  # a family, and the term that it gains
 
 
 class Tried(NamedTuple):
-    doubt: Doubt
+    alternative: Alternative
     gain: float | None  # in AICc, over the chosen model; None if it could not be fitted
 
     @property
     def kept(self) -> bool:
-        return self.gain is not None and self.gain >= MARGIN
+        kind = self.alternative.kind
+        least = -FAR_BEHIND if kind in BENEFIT_OF_THE_DOUBT else 0 if kind == "best" else MARGIN
+        return self.gain is not None and self.gain >= least
 
 
 def with_term(model: Model, family: str, text: str) -> Model:
@@ -38,32 +46,104 @@ def with_term(model: Model, family: str, text: str) -> Model:
     return model.with_formulas(dict.fromkeys(model.tied_families(family), formula))
 
 
-def doubts(fit: Fit, checks: Mapping[str, Check]) -> list[Doubt]:
+def alternatives(fit: Fit, checks: Mapping[str, Check]) -> list[Alternative]:
     """The standard ones, and what each failed check points to."""
     assert isinstance(model := fit.model, Model)
     found = list(_standard(model)) if fit.records.made.sum(axis=0).max() > 1 else []
+    found += [*_rates_by_season(fit, model), *_confounders(fit, model)]
     for name, check in checks.items():
-        if check.advice.addition and check.advice.addition not in [doubt.addition for doubt in found]:
+        if check.advice.addition and check.advice.addition not in [one.addition for one in found]:
             (family, text), own = check.advice.addition, model
             if text.split(":")[-1] in set(OCCASIONS) - set(usable(fit.surveys)[0]):
-                continue  # too many levels
+                if not text.endswith("season") or model.effect(family, "season") in model.effects:
+                    continue  # too many levels
+                text = "(1|season)"
             if name == "space" and (located := coordinate_names(fit.surveys)):
                 own = model.with_neighbours(near := Neighbours(*located))
                 text = " + ".join(near.terms(model.species))
-            found.append(Doubt(name, with_term(own, family, text), check.advice.addition))
+            if not _is_the_same(rival := with_term(own, family, text), model):
+                found.append(Alternative(name, rival, check.advice.addition))
     return found
 
 
-def _standard(model: Model) -> Iterator[Doubt]:
+def _standard(model: Model) -> Iterator[Alternative]:
     """Each needs repeat visits, and detection to be estimated."""
     constraints = model.constraints
     if set(model.families["p"]) <= set(constraints.fixed):
         return
     if model.effect("p", "site") not in model.effects:
-        yield Doubt("uneven", with_term(model, "p", "(1|site)"), ("p", "(1|site)"))
+        yield Alternative("uneven", with_term(model, "p", "(1|site)"), ("p", "(1|site)"))
     if not isinstance(model, Mixture):
-        yield Doubt("kinds", Mixture(model, on="p"))
+        yield Alternative("kinds", Mixture(model, on="p"))
     if type(model) is Dynamic:
         ties = [" = ".join(tie) for tie in constraints.ties]
         false = FalsePositives(equal=ties, fixed=constraints.fixed).with_formulas(model.formulas)
-        yield Doubt("false", false.with_neighbours(model.neighbours))
+        yield Alternative("false", false.with_neighbours(model.neighbours))
+
+
+def without_time(fit: Fit, family: str) -> str:
+    """A family's formula, less every term by which it differs between seasons in the same way at all sites."""
+    predictors = fit.design.predictors[family]
+    seasonal = [
+        variable
+        for variable, name in predictors.names.items()
+        if (
+            by_season_alone(fit.surveys.variables[name]) if name in fit.surveys.variables else name != "visit"
+        )
+    ]
+    return predictors.formula.without(*seasonal, grouping="season")
+
+
+def _changing(fit: Fit) -> list[str]:
+    """The species' own rates of change. Of tied families, the first stands for all."""
+    model, of_habitat = fit.model, fit.model.habitat_parameters()
+    return [
+        family
+        for family in fit.design.stages.get("transition", [])
+        if family not in fit.design.ignored
+        and family == model.tied_families(family)[0]
+        and not of_habitat.intersection(model.families[family])
+    ]
+
+
+def _rates_by_season(fit: Fit, model: Model) -> Iterator[Alternative]:
+    """Whatever differs between the seasons is put down to the species, and none of it to detection."""
+    changing, seasons = _changing(fit), fit.surveys.n_seasons
+    timeless = {
+        tied: without_time(fit, family) for family in changing for tied in model.tied_families(family)
+    }
+    timeless |= {family: without_time(fit, family) for family in fit.design.stages["detection"]}
+    rival = model.with_formulas(
+        {family: text for family, text in timeless.items() if family not in fit.design.ignored}
+    )
+    # A rate of its own for each season can follow a die-off exactly, but a long or small study cannot afford them.
+    affordable = (
+        seasons <= MAX_FIXED_SEASONS and 2 * (fit.k + len(changing) * seasons * model.n_species) < fit.n
+    )
+    own = "species:season" if model.n_species > 1 else "season"
+    for family in changing if seasons > 2 else []:
+        rival = with_term(rival, family, own if affordable else "(1|season)")
+    if changing and not _is_the_same(rival, model):
+        yield Alternative("rates", rival)
+
+
+def _is_the_same(rival: Model, model: Model) -> bool:
+    def terms(text: str) -> set[str]:
+        return set(split_outside(text.replace(" ", "").lstrip("~"), "+")) - {"1"}
+
+    return all(terms(text) == terms(model.formulas[family]) for family, text in rival.formulas.items())
+
+
+def _confounders(fit: Fit, model: Model) -> Iterator[Alternative]:
+    """One species can seem to harm another if both merely change with time, or if they favour different sites."""
+    if model.n_species != 2 or not (changing := _changing(fit)):
+        return
+    if fit.surveys.n_seasons > 3 and "trend" not in fit.surveys.variables:
+        drifting = model
+        for family in changing:
+            if not {"trend", "season"} & set(fit.design.predictors[family].names.values()):
+                drifting = with_term(drifting, family, "species:trend")
+        if drifting is not model:
+            yield Alternative("time", drifting)
+    if fit.surveys.n_seasons > 2 and not isinstance(model, Mixture):
+        yield Alternative("habitat", Mixture(model, on=changing))

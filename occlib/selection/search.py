@@ -15,7 +15,7 @@ from occlib.selection.terms import Menu, Term
 
 CLOSE = 2  # in AICc: a rival this near the best is carried forward
 # AICc alone lets in one useless term in six, and a search offers dozens.
-TOLL = 2  # in AICc: what a term must gain to be chosen
+MIN_GAIN = 2  # in AICc: what a term must gain to be chosen
 MAX_RIVALS = 3
 FINAL_STARTS = 10
 Choice = frozenset[tuple[str, str]]  # the (family, term) pairs added to the model given
@@ -34,7 +34,7 @@ class Selection(dict[str, Fit]):
     """Every model tried, by name and in order of AICc. `notes` say what was left out, and why.
 
     It comes from `select`. `best` is the chosen fit, and `chosen` its name. With `rule="tested"`, `leads` names the
-    model tried for each (family, covariate) that AICc likes but that did not pass the test.
+    model tried for each (family, covariate) that has some support by AICc but did not pass the test.
 
     >>> tried = oc.select(oc.Dynamic(), oc.synthetic_surveys(), terms={"epsilon": ["area"]})
     >>> len(tried), tried.best.k
@@ -133,7 +133,7 @@ class Search:
         return not choice or not separates(self.fits[choice])
 
     def cost(self, choice: Choice) -> float:
-        return self.fits[choice].aicc + TOLL * len(choice)
+        return self.fits[choice].aicc + MIN_GAIN * len(choice)
 
     def close(self, choices: Iterable[Choice]) -> list[Choice]:
         close: list[Choice] = []

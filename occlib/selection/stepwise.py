@@ -5,7 +5,7 @@ from occlib.errors import ModelError, listing
 from occlib.models.estimation import require_one_model
 from occlib.models.model import Model
 from occlib.repeat import progress
-from occlib.selection.search import TOLL, Choice, Search, Selection, separates
+from occlib.selection.search import MIN_GAIN, Choice, Search, Selection, separates
 from occlib.selection.terms import Asked, menu
 from occlib.selection.tested import Tested
 from occlib.surveys import Surveys
@@ -34,7 +34,7 @@ def _passed_over(selection: Selection) -> list[str]:
     unsound = sum(map(separates, ahead))
     reasons = {
         "each has a slope that cannot be estimated": unsound,
-        f"their extra terms gain under {TOLL} each, as noise often does": len(ahead) - unsound,
+        f"their extra terms gain under {MIN_GAIN} each, as noise often does": len(ahead) - unsound,
     }
     return [f"Passed over {count} with a lower AICc: {why}." for why, count in reasons.items() if count]
 
@@ -62,7 +62,8 @@ def select(
     Its `best` holds only terms that lower AICc by 2 or more, so it need not head the table.
 
     On real data AICc nearly always lets in noise. With `rule="tested"` a covariate enters only on a test that holds
-    when the model is wrong, corrected for all the terms tried. Those that only AICc likes are its `leads`.
+    when the model is wrong, corrected for all the terms tried. Those with support by AICc alone are its `leads`.
+    A lead on detection that lowers AICc by 10 or more is kept in the model all the same.
 
     >>> oc.select(oc.Dynamic(), oc.synthetic_surveys(), terms=["area"]).chosen
     'epsilon ~ area'

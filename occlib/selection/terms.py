@@ -145,6 +145,14 @@ def _flaw(name: str, values: Array) -> str:
     return "it looks like an identifier" if counts_sites or (whole and _IDENTIFIER.search(name)) else ""
 
 
+def by_season_alone(values: Array) -> bool:
+    """Whether a covariate is the same at every site and on every visit of a season, as the year's rain is."""
+    if values.ndim == 1:
+        return False
+    by_season = pd.DataFrame(values.swapaxes(0, 1).reshape(values.shape[1], -1))
+    return bool(by_season.T.nunique().max() <= 1)
+
+
 def is_for_intervals(values: Array) -> bool:
     """Whether there is a value for each interval between seasons, and so none for the last season."""
     return values.ndim == 2 and values.shape[1] > 1 and bool(pd.isna(values[:, -1]).all())
@@ -236,6 +244,6 @@ def _find_clashes(found: Menu) -> None:
             )
     for name, values in numbers.items():
         # A rate for each season already holds anything that changes only with the season.
-        if (np.fmax.reduce(values, axis=(0, 2)) > np.fmin.reduce(values, axis=(0, 2))).sum() == 0:
+        if by_season_alone(values):
             found.clashes |= {frozenset((name, "season")), frozenset((name, "season_visit"))}
     found.clashes |= {frozenset((name, "season_visit")) for name in ("season", "visit")}

@@ -1,6 +1,7 @@
 """A search in which a covariate enters only on a test that holds when the model is wrong.
 
 Seasons and visits are no findings, and too little of them biases the rest, so they still enter by AICc.
+So does a covariate of detection with strong support. It is then in the model, but it is only a lead, and no claim.
 """
 
 from itertools import count
@@ -17,10 +18,13 @@ from occlib.models.estimation import estimate
 from occlib.models.fit import Fit
 from occlib.repeat import progress
 from occlib.selection.search import Choice, Search, Selection, texts_of
-from occlib.selection.terms import Term
+from occlib.selection.terms import MAX_SEASONS, Term
 
 # A covariate of one rate often passes for others too. So this many are fitted, and AICc tells which it is.
 SHORTLIST = 4
+STRONG = (
+    10  # in AICc: a needless covariate of detection costs almost nothing, and a missing one biases everything
+)
 SEASON_EFFECT = Term("season", "(1|season)")
 NO_PROOF = "Finding nothing is no proof of no effect: the test misses weak ones."
 
@@ -45,14 +49,18 @@ def covariates_of(fit: Fit) -> list[tuple[str, str]]:
     ]
 
 
-def retest(fit: Fit, family: str, covariate: str) -> tuple[list[str], float]:
-    """A covariate's coefficients in one of a fit's formulas, and its p-value given everything else there."""
+def without_covariate(fit: Fit, family: str, covariate: str) -> Fit:
     predictors = fit.design.predictors[family]
     text = predictors.formula.without(
         next(own for own, name in predictors.names.items() if name == covariate)
     )
     simpler = fit.model.with_formulas(dict.fromkeys(fit.model.tied_families(family), text))
-    without = estimate(simpler, fit.surveys, fit.n, 1, near=fit)
+    return estimate(simpler, fit.surveys, fit.n, 1, near=fit)
+
+
+def retest(fit: Fit, family: str, covariate: str, without: Fit | None = None) -> tuple[list[str], float]:
+    """A covariate's coefficients in one of a fit's formulas, and its p-value given everything else there."""
+    without = without or without_covariate(fit, family, covariate)
     columns = robust.added(without.design, fit.design)
     with one_thread():
         return list(columns), robust.p_values(without, [list(columns.values())])[0]
@@ -62,15 +70,20 @@ class Tested(Search):
     def admitted(self) -> Choice:
         """Every covariate that passes, with the seasons and visits that detection needs."""
         self.changing, self.offers = self._take_out_seasons(), self._offers()
-        choice = self._by_occasions(frozenset())
+        return self._with_all_that_pass(self._by_occasions(frozenset()), frozenset())
+
+    def _with_all_that_pass(self, choice: Choice, untested: Choice) -> Choice:
         for _ in progress(count(), "Terms"):
             if (richer := self._with_one_more(choice)) == choice:
                 break
             choice = richer
-        return self._pruned(choice)
+        return self._pruned(choice, untested)
 
     def run(self) -> Selection:
-        choice = self._by_occasions(self.admitted())
+        tested = self._by_occasions(self.admitted())
+        choice = self._with_strong_detection(tested)
+        if untested := choice - tested:  # allowing for detection may show other terms to be real, or not
+            choice = self._with_all_that_pass(choice, untested)
         self.search_again(choice)
         leads = self._leads(choice)
         for family in progress(self.changing, "Season effects"):
@@ -78,12 +91,35 @@ class Tested(Search):
             choice = self.improve(family, [choice], [SEASON_EFFECT])[0]
         self.mend()
         selection = self.selection(choice)
+        # A term that entered untested may yet have its square on offer, but it is one lead, in the chosen model.
+        leads |= {
+            (one.family, one.term.name): choice
+            for one in self.offers
+            if (one.family, one.term.text) in untested
+        }
         selection.leads = {key: self.name(lead) for key, lead in leads.items()}
         selection.notes += [NO_PROOF] * bool(self.offers)
         return selection
 
+    def _with_strong_detection(self, choice: Choice) -> Choice:
+        of_detection = self.fits[choice].design.stages["detection"]
+        offers = [
+            offer for offer in self.offers if offer.family in of_detection and offer.term.name != "trend"
+        ]
+        while offers := [one for one in self._open(choice) if any(one is other for other in offers)]:
+            gains = [
+                self.fits[choice].aicc - self.fits[self.tried(choice | one.texts, choice)].aicc
+                for one in offers
+            ]
+            offers = [one for one, gain in zip(offers, gains, strict=True) if gain >= STRONG]
+            richer = sorted((choice | one.texts for one in offers), key=self.cost)
+            if (best := next(filter(self.sound, richer), None)) is None:
+                break
+            choice = best
+        return choice
+
     def _take_out_seasons(self) -> list[str]:
-        """The rates of change that may have a season effect, which takes the place of a rate for each season."""
+        """The families that may have a season effect, which takes the place of a rate for each season."""
         design, changing = self.fits[frozenset()].design, []
         for family in design.stages.get("transition", []):
             terms = self.menu.terms.get(family, [])
@@ -91,6 +127,8 @@ class Tested(Search):
             self.menu.terms[family] = [term for term in terms if term.name != "season"]
             if wanted and family in self.order and design.seasons > 2:
                 changing.append(family)
+        if self.menu.unasked and design.seasons > MAX_SEASONS and "p" in self.order:
+            changing.insert(0, "p")
         return [
             family for family in changing if self.model.effect(family, "season") not in self.model.effects
         ]
@@ -143,10 +181,10 @@ class Tested(Search):
             )
         return min(sound, key=self.cost, default=choice)
 
-    def _pruned(self, choice: Choice) -> Choice:
+    def _pruned(self, choice: Choice, untested: Choice) -> Choice:
         """A term that entered early may only have stood in for a later one."""
         for family, term in dict.fromkeys((offer.family, offer.term) for offer in self.offers):
-            if (family, term.text) in choice:
+            if (family, term.text) in choice - untested:
                 without = self.tried(choice - texts_of(family, term), choice)
                 forms = [o for o in self.offers if (o.family, o.term) == (family, term) and o.texts <= choice]
                 choice = choice if self._passing(without, forms) else without

@@ -27,13 +27,20 @@ def say(*sentences: object) -> None:
         display({"text/plain": "\n".join(texts), "text/html": paragraphs}, raw=True)
 
 
+def show_title(text: str) -> None:
+    display({"text/plain": text, "text/html": f'<h1 class="title">{html.escape(text)}</h1>'}, raw=True)
+
+
 def show_points(points: Iterable[tuple[str, str]]) -> None:
     """A list whose items each open in bold."""
     pairs = [(lead, " ".join(text.split())) for lead, text in points]
     items = "".join(
         f"<li><strong>{html.escape(lead)}</strong> {html.escape(text)}</li>" for lead, text in pairs
     )
-    display({"text/plain": "\n".join(map(" ".join, pairs)), "text/html": f"<ul>{items}</ul>"}, raw=True)
+    display(
+        {"text/plain": "\n".join(" ".join(pair).strip() for pair in pairs), "text/html": f"<ul>{items}</ul>"},
+        raw=True,
+    )
 
 
 def show_code(source: str) -> None:

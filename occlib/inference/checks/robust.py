@@ -135,9 +135,7 @@ def _residuals(fit: Maximum, thetas: Array) -> Iterator[tuple[slice, dict[str, A
     for sites, matrices in one_step.blocks(design, fit.records.visits, len(thetas)):
         records = fit.records.take(sites)
         ones = np.ones(len(records.weights))
-        apart = {
-            f: np.zeros((*spans[stage], 1, len(ones))) for stage, own in design.stages.items() for f in own
-        }
+        apart = {f: np.zeros((*spans[stage], len(ones))) for stage, own in design.stages.items() for f in own}
         rates = design.rates(at_nodes, matrices, apart)
         uses = Evidence(design.model, records.weighted(ones), by_visit=True).evaluate(rates, prior)[1]
         residuals: dict[str, Array] = {}

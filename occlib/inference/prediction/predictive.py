@@ -9,7 +9,7 @@ from occlib.arrays import Array, Seed
 from occlib.errors import ModelError, require_count
 from occlib.fitting.estimates import Estimates, as_table
 from occlib.inference.prediction import dynamics, forecast, outlook, own_effects, projection
-from occlib.inference.prediction.trend import Pasts, sites_by_level
+from occlib.inference.prediction.trend import Trajectories, sites_by_level
 from occlib.surveys import Surveys
 
 
@@ -101,11 +101,12 @@ class Predictive(Estimates):
         [0.58, 0.56, 0.5, 0.46]
         """
         if by is None:
-            return self._pasts(of, seed, runs).trend()
+            return self.trajectories(of, seed, runs).trend()
         groups = sites_by_level(self.surveys, by, self.design.recorded)
         scenarios = self._scenarios(require_count("runs", runs, 2), seed)
         series = {
-            level: Pasts.of(self, of, *scenarios, seed, sites).trend() for level, sites in groups.items()
+            level: Trajectories.of(self, of, *scenarios, seed, sites).trend()
+            for level, sites in groups.items()
         }
         return pd.concat(series, names=[by])
 
@@ -118,7 +119,7 @@ class Predictive(Estimates):
         >>> fit.overall()["estimate"].round(1).to_dict()
         {'mean': 0.5, 'change': -0.1}
         """
-        return self._pasts(of, seed, runs).overall()
+        return self.trajectories(of, seed, runs).overall()
 
     def turnover(self, of: str | None = None, seed: Seed = 0, runs: int = 1000) -> pd.DataFrame:
         """What happened at the surveyed sites from each season to the next, with 95% intervals.
@@ -132,7 +133,7 @@ class Predictive(Estimates):
         """
         if self.surveys.n_seasons == 1:
             raise ModelError("One season says nothing of change, so it has no turnover. Use trend().")
-        return self._pasts(of, seed, runs).turnover()
+        return self.trajectories(of, seed, runs).turnover()
 
-    def _pasts(self, of: str | None, seed: Seed, runs: int) -> Pasts:
-        return Pasts.of(self, of, *self._scenarios(require_count("runs", runs, 2), seed), seed)
+    def trajectories(self, of: str | None, seed: Seed, runs: int) -> Trajectories:
+        return Trajectories.of(self, of, *self._scenarios(require_count("runs", runs, 2), seed), seed)

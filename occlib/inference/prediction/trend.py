@@ -28,18 +28,19 @@ class Shares(NamedTuple):
     held: Array  # a row a season
     gained: Array  # a row an interval
     lost: Array
+    displaced: Array  # those of the lost whose habitat went too
 
     @classmethod
-    def of(cls, states: Array, moves: Array, inside: Array) -> "Shares":
+    def of(cls, states: Array, moves: Array, inside: Array, unsuitable: Array) -> "Shares":
         """From numbers of sites as (state, season, column) and (from, to, interval, column)."""
         held, others = states[inside].sum(axis=0), states[~inside].sum(axis=0)
         total = held + others  # so that a season without doubt is exactly 0 or 1
-        gained, lost = (moves[here][:, ~here].sum(axis=(0, 1)) / total[1:] for here in (~inside, inside))
-        return cls(held / total, gained, lost)
+        ways = (~inside, inside), (inside, ~inside), (inside, unsuitable)
+        return cls(held / total, *(moves[start][:, end].sum(axis=(0, 1)) / total[1:] for start, end in ways))
 
 
 @dataclass
-class Pasts:
+class Trajectories:
     seasons: pd.Index
     centre: Shares  # one column
     drawn: Shares
@@ -53,7 +54,7 @@ class Pasts:
         best: Array | None,
         seed: Seed,
         among: Array | None = None,
-    ) -> "Pasts":
+    ) -> "Trajectories":
         """The estimates are those at `best` or, if there is none, the means over `thetas`. `among` marks some sites."""
         design, inside = estimates.design, estimates.model.membership(of)
         sites, known = followed(
@@ -68,8 +69,8 @@ class Pasts:
         centre = Shares(*(values.mean(axis=1, keepdims=True) for values in at_best))
         if estimates.c_hat > 1:
             drawn = _widened(drawn, expected, estimates.c_hat, _limits(likelihood, estimates.theta, inside))
-        for held, gained, lost in (centre, drawn):
-            held[known:] = gained[known - 1 :] = lost[known - 1 :] = np.nan
+        for held, gained, lost, displaced in (centre, drawn):
+            held[known:] = gained[known - 1 :] = lost[known - 1 :] = displaced[known - 1 :] = np.nan
         return cls(estimates.surveys.seasons, centre, drawn)
 
     def trend(self) -> pd.DataFrame:
@@ -128,7 +129,10 @@ def _shares(
             blocks.append((*expected, *_draw(states, moves, weights, rng)))
         portions.append([sum(part) for part in zip(*blocks, strict=True)])
     totals = [np.concatenate(part, axis=-1) for part in zip(*portions, strict=True)]
-    return Shares.of(totals[0], totals[1], inside), Shares.of(totals[2], totals[3], inside)
+    unsuitable = np.array(design.model.suitability or [1] * len(inside)) == 0
+    return Shares.of(totals[0], totals[1], inside, unsuitable), Shares.of(
+        totals[2], totals[3], inside, unsuitable
+    )
 
 
 def _draw(states: Array, moves: Array, weights: Array, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -165,10 +169,10 @@ def _limits(likelihood: Likelihood, theta: Array, inside: Array) -> tuple[Array,
 
 def _widened(drawn: Shares, expected: Shares, c_hat: float, limits: tuple[Array, Array]) -> Shares:
     """The coefficients' draws are wide already, so this stretches only the doubt about the states."""
-    held, gained, lost = (
+    held, *moves = (
         mean + np.sqrt(c_hat) * (values - mean) for values, mean in zip(drawn, expected, strict=True)
     )
-    return Shares(held.clip(*limits), gained.clip(0, 1), lost.clip(0, 1))
+    return Shares(held.clip(*limits), *(own.clip(0, 1) for own in moves))
 
 
 def _interval(centre: Array, drawn: Array) -> tuple[Array, Array, Array]:

@@ -1,15 +1,11 @@
 """The app's download: a report with its tables, figures, inputs and settings. Uploading it restores the analysis."""
 
-import base64
 import hashlib
 import io
-import re
 import zipfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
-
-from nbformat import NotebookNode
 
 from occlib.errors import InputError
 from occlib.files.destination import MANIFEST
@@ -34,15 +30,6 @@ def write(folder: Path, parameters: Mapping[str, Any], on_step: Callable[[str], 
     (folder / MANIFEST).unlink()
     pages.save(folder, NOTEBOOK, pages.notebook_page(notebook, False, report.shown(parameters)))
     (folder / settings.NAME).write_text(settings.as_text(NOTEBOOK, parameters, folder), "utf-8")
-    _save_figures(notebook, folder / "figures")
-
-
-def _save_figures(notebook: NotebookNode, folder: Path) -> None:
-    folder.mkdir()
-    shown = [output.data for cell in notebook.cells for output in cell.get("outputs", [])]
-    for number, data in enumerate((data for data in shown if "image/png" in data), 1):
-        words = re.findall(r"[a-z]+", data["text/plain"].removeprefix("Figure: ").lower())[:6]
-        (folder / f"{number:02}_{'_'.join(words)[:60]}.png").write_bytes(base64.b64decode(data["image/png"]))
 
 
 def read(content: bytes, title: str) -> Saved:

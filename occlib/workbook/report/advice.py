@@ -66,11 +66,11 @@ def as_candidate(model: Model) -> str:
 
 
 def _to_adopt(reader: str, tried: Tried) -> str:
-    if tried.doubt.kind in SWITCHES:
-        how = how_to(reader, *SWITCHES[tried.doubt.kind])
+    if tried.alternative.kind in SWITCHES:
+        how = how_to(reader, *SWITCHES[tried.alternative.kind])
     else:
-        how = how_to(reader, "candidates", as_candidate(tried.doubt.model))
-    return f" For a report on that model, {how}." * bool(how and tried.doubt.kind != "covariates")
+        how = how_to(reader, "candidates", as_candidate(tried.alternative.model))
+    return f" For a report on that model, {how}." * bool(how and tried.alternative.kind != "covariates")
 
 
 def on_check(reader: str, name: str, check: Check, rivals: Sequence[Tried]) -> str:
@@ -80,13 +80,13 @@ def on_check(reader: str, name: str, check: Check, rivals: Sequence[Tried]) -> s
     answers = [
         one
         for one in rivals
-        if (name == "detection" and one.doubt.kind in words.STANDARD)
-        or (check.advice.addition and one.doubt.addition == check.advice.addition)
+        if (name == "detection" and one.alternative.kind in words.OF_DETECTION)
+        or (check.advice.addition and one.alternative.addition == check.advice.addition)
     ]
     fitted = sorted((one for one in answers if one.gain is not None), key=lambda one: -(one.gain or 0))
     if not fitted:
         return f"{check.advice.sign} No model here allows for that."
-    supposing = words.story(fitted[0].doubt).supposing
+    supposing = words.story(fitted[0].alternative).supposing
     if not fitted[0].kept:
         return (
             f"{check.advice.sign} A model in which {supposing} was tried, but gains under {MARGIN} in AICc."

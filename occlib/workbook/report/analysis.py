@@ -4,7 +4,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache
+from functools import cached_property
 from numbers import Real
 from os import PathLike
 from pathlib import Path
@@ -12,28 +12,31 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import cpu_count
 
 from occlib.errors import DataError, InputError, ModelError, OccupancyWarning, require_count
 from occlib.fitting.gaps import resolve_gaps
 from occlib.fitting.search import one_thread
-from occlib.inference.checks import assumptions, robust
+from occlib.fitting.species_likelihood import any_species
+from occlib.inference.checks import assumptions
 from occlib.inference.checks.bootstrap import GoodnessOfFit
+from occlib.inference.posterior.draws import sampling_cost
 from occlib.inference.prediction.effects import effects
-from occlib.models.estimation import estimate
-from occlib.repeat import progress
+from occlib.models.community import CommunityFit
 from occlib.selection.comparison import compare, fit_all
 from occlib.selection.cross_validation import cross_validate
-from occlib.selection.rivals import Doubt, Tried, doubts
+from occlib.selection.rivals import FAR_BEHIND
 from occlib.selection.stepwise import Selection, select
 from occlib.selection.terms import usable
-from occlib.selection.tested import covariates_of, retest
+from occlib.selection.tested import covariates_of
 from occlib.surveys.coordinates import usual_pair
 from occlib.workbook import saving
 from occlib.workbook.data import data_file
-from occlib.workbook.report import advice, findings, standing, words
-from occlib.workbook.report.accounts import Account
+from occlib.workbook.report import advice, community, findings, judging, levels, standing, words
 from occlib.workbook.report.candidates import build, neighbours_for, suggested_model
+from occlib.workbook.report.fitted_models import FittedModel
 from occlib.workbook.report.reading import read_from
+from occlib.workbook.report.rivalry import Rivalry
 
 NOTEBOOK = "04_your_own_data"
 FILE_PARAMETERS = ("data", "effort", "covariates", "new_data")
@@ -42,7 +45,7 @@ STEPS = {
     "Reading": "_read",
     "Choosing a model": "_choose",
     "Testing its fit": "_test",
-    "Fitting its rivals": "_doubt",
+    "Fitting its rivals": "_fit_rivals",
     "Holding out sites": "_hold_out",
     "Estimating": "_estimate",
     "The trend": "_trend",
@@ -50,22 +53,30 @@ STEPS = {
     "The forecast": "_forecast",
     "The outlook": "_outlook",
 }
+COMMUNITY_STEPS = {
+    "Reading": "_read",
+    "Choosing a model": "_fit_community",
+    "The findings": "_judge_community",
+}
 OPTIONAL = ("Holding out sites", "The forecast", "The outlook")
 TABLES: tuple[str, ...] = (
     *("findings", "rivals", "models", "models_qaicc", "held_out", "warnings", "checks", "fit_by_season"),
     *("reach", "estimates", "coefficients", "effects", "occupancy"),
     *("trend", "turnover", "projection", "forecast", "forecast_share"),
+    *("species", "richness", "richness_by_site"),
 )
+FILES = ("summary.txt", "figures/summary.pdf", "figures/summary.png", *(f"{name}.csv" for name in TABLES))
 KINDS: dict[str, tuple[Any, str]] = {
     "data": (str | PathLike, "the path of a file"),
     "new_data": (str | PathLike, "the path of a file"),
     "results": (str | PathLike, "the path of a folder"),
     "terms": (str | Collection, 'a list of covariates, such as ["area", "depth"]'),
     "candidates": (str | Collection, 'models, such as "constant | psi ~ area"'),
+    "labels": (Mapping, 'words for the figures, such as {"season": "Year"}'),
     "n": (Real, "a sample size above zero"),
     **dict.fromkeys(("model", "rule", "timing", "gaps"), (str, "one of the words in the first cell")),
 }
-RIVAL_STARTS = 4
+LARGE_STUDY = 8000  # in cells of the likelihood
 HELD_OUT_MODELS = 3  # the best few, and the simplest beside them
 HELD_OUT_STARTS = 2
 
@@ -85,8 +96,14 @@ class Analysis:
         self.findings: list[standing.Finding] = []
         self.inputs = [self.given[name] for name in FILE_PARAMETERS]
         if results := self.given["results"]:  # a clash is better found before the work than after it
-            saving.destination(results, NOTEBOOK, self.inputs).check([f"{name}.csv" for name in TABLES])
+            saving.destination(results, NOTEBOOK, self.inputs).check(FILES)
+        self.figures: dict[str, Any] = {}  # as the sections draw them
+        self.community: CommunityFit | None = None
+        self.selection: Selection | None = None
+        self.kind = ""
         for name, method in STEPS.items():
+            if self.kind == "community" and not (method := COMMUNITY_STEPS.get(name, "")):
+                continue
             if self.given["on_step"]:
                 self.given["on_step"](name)
             with self._noting(name, name in OPTIONAL):
@@ -114,8 +131,49 @@ class Analysis:
         self.path = Path(self.given["data"] or data_file("synthetic_wetlands.csv"))
         self.synthetic = "synthetic" in self.path.name.lower()
         self.surveys = self.as_read = read_from(self.path, self.given)
-        self.kind = self.given["model"] or suggested_model(self.surveys)
+        everything = self.given["species"] == "all" and self.surveys.n_species > 1
+        self.kind = self.given["model"] or ("community" if everything else suggested_model(self.surveys))
         self.grid = _read_grid(self.given["new_data"]) if self.given["new_data"] else None
+
+    def _fit_community(self) -> None:
+        given = self.given
+        kind = suggested_model(any_species(self.surveys))
+        inner = build(
+            kind,
+            given["candidates"] or "constant",
+            n_outcomes=self.surveys.n_outcomes,
+            census=bool(given["census"]),
+        )
+        models = community.candidates(inner, self.surveys, given["terms"])
+        self.gaps = given["gaps"] or "fill"
+        self.gap_models: list[Any] = list(models.values())
+        self.surveys = resolve_gaps(self.surveys, models, self.gaps)
+        fits = fit_all(models, self.surveys, given["n"], seed=self.seed, jobs=given["jobs"])
+        self.chosen = compare(fits).index[0]
+        fits |= fit_all(
+            community.rivals(fits[self.chosen]), self.surveys, given["n"], seed=self.seed, jobs=given["jobs"]
+        )
+        ranking = self.tables["models"] = compare(fits)
+        rivals = ranking.index[ranking["delta"] <= FAR_BEHIND].intersection(
+            [self.chosen, *community.SEASONAL.values()], sort=False
+        )
+        self.communities = {name: fits[name] for name in rivals}
+        self.chosen = rivals[0]
+        self.community = fits[self.chosen]
+
+    def _judge_community(self) -> None:
+        assert (fit := self.community)
+        tables = {name: one.richness(seed=self.seed) for name, one in self.communities.items()}
+        found, trends = zip(*community.trends(self.communities, self.seed), strict=True)
+        self.findings += [community.richness(tables, community.flaws_of(fit)), *filter(None, found)]
+        self.findings += community.effects(fit)
+        self.tables |= {
+            "coefficients": fit.summary(),
+            "species": fit.by_species(),
+            "richness": tables[self.chosen],
+            "richness_by_site": fit.richness("site", self.seed),
+            "trend": pd.concat(dict(zip(fit.species, trends, strict=True)), names=["of"]),
+        }
 
     def _choose(self) -> None:
         given, self.rule = self.given, self.given["rule"] or "tested"
@@ -131,7 +189,6 @@ class Analysis:
         )
         near = neighbours_for(self.surveys, given["neighbours"], given["reach"], given["neighbour_weight"])
         models = {name: model.with_neighbours(near) for name, model in models.items()}
-        self.selection: Selection | None = None
         if given["candidates"]:
             self.gaps, self.gap_models = given["gaps"], list(models.values())
             surveys = resolve_gaps(self.surveys, models, self.gaps) if self.gaps else self.surveys
@@ -162,7 +219,7 @@ class Analysis:
             self.remarks["Testing its fit"].append(reason)
         else:
             self.tested = self.chosen
-            self.test = self.best.goodness_of_fit(self.given["gof_runs"], self.seed, self.given["jobs"])
+            self.test = self.best.goodness_of_fit(self.given["gof_runs"], self.seed, self._jobs)
             self.tables["fit_by_season"] = self.test.by_season
         if self.test and self.test.steady and self.test.c_hat > 1:
             if self.best.n > self.tables["models"]["k"].min() + 2:
@@ -184,38 +241,25 @@ class Analysis:
         ]
         self.tables["warnings"] = pd.DataFrame(troubles, columns=["model", "warning"]).set_index("model")
 
-    def _doubt(self) -> None:
-        self.accounts = [Account(self.best, self.seed)]
-        self.accounts[0].checks |= self.checks
-        self.rivals = [self._tried(doubt) for doubt in progress(doubts(self.best, self.checks), "Rivals")]
+    def _fit_rivals(self) -> None:
+        self.chosen_model = FittedModel(self.best, self.seed)
+        self.chosen_model.checks |= self.checks
+        trial = Rivalry(self.chosen_model, self.fits.values(), self.subjects, self._jobs)
+        self.rivals, self.supported = trial.tried, trial.supported
+        for alternative, reason in trial.failures:
+            self.remarks["Fitting its rivals"].append(
+                f"The rival in which {words.story(alternative).supposing} could not be fitted, and is left out. "
+                + advice.for_reader(self.reader, reason)
+            )
         said = [advice.on_check(self.reader, name, check, self.rivals) for name, check in self.checks.items()]
         self.tables["checks"] = assumptions.table(self.checks).assign(advice=said)
-        rows = [
-            (words.story(one.doubt).supposing, one.gain, one.kept, one.doubt.model.as_code())
-            for one in self.rivals
-        ]
-        self.tables["rivals"] = pd.DataFrame(rows, columns=["rival", "gain", "kept", "model"]).set_index(
-            "rival"
-        )
+        self.tables["rivals"] = trial.table()
 
-    def _tried(self, doubt: Doubt) -> Tried:
-        best, starts = self.best, RIVAL_STARTS if doubt.kind in ("kinds", "false") else 1
-        try:
-            fit = estimate(doubt.model, self.surveys, best.n, starts, self.seed, best)
-            tried = Tried(doubt, best.aicc - fit.aicc)
-            if tried.kept:
-                account = Account(fit, self.seed, doubt)
-                for of in self.subjects.values():
-                    account.pasts(of)
-                self.accounts.append(account)
-        except Exception as error:  # a rival must never cost the report
-            supposing = words.story(doubt).supposing
-            self.remarks["Fitting its rivals"].append(
-                f"The rival in which {supposing} could not be fitted, and is left out. "
-                + advice.for_reader(self.reader, str(error))
-            )
-            return Tried(doubt, None)
-        return tried
+    @property
+    def _jobs(self) -> int | None:
+        """Unless the user says, a large study uses two cores. A small one would take longer to start the second."""
+        large = sampling_cost(self.best) > LARGE_STUDY and cpu_count() > 1
+        return self.given["jobs"] or (2 if large else None)
 
     def _hold_out(self) -> None:
         ranking = self.tables["models"]
@@ -224,7 +268,7 @@ class Analysis:
             raise ModelError("Held-out scores compare models, and there is only one.")
         fits = {name: self.fits[name] for name in names}
         self.tables["held_out"] = cross_validate(
-            fits, seed=self.seed, starts=HELD_OUT_STARTS, jobs=self.given["jobs"]
+            fits, seed=self.seed, starts=HELD_OUT_STARTS, jobs=self._jobs
         )
 
     def _estimate(self) -> None:
@@ -244,74 +288,71 @@ class Analysis:
         }
 
     @property
-    def subjects(self) -> dict[str, str]:
-        """Each species' label in the tables, and its key in the model's `presence`."""
-        if self.surveys.n_species == 1:
-            return {name: name for name in ("occupied", "breeding") if name in self.best.model.presence}
-        return dict(zip(self.surveys.species, self.best.model.subjects, strict=True))
+    def unseen_at_the_end(self) -> list[str]:
+        """The species that were found in some season, but on no visit of the last that was surveyed."""
+        found = self.surveys.naive_occupancy().dropna(how="all")
+        return list(found.columns[(found.iloc[-1] == 0) & (found.max() > 0)])
+
+    @cached_property
+    def subjects(self) -> list[standing.Subject]:
+        surveys, model = self.surveys, self.best.model
+        if surveys.n_species > 1:
+            names = [f"species {name}" if name in model.species else name for name in surveys.species]
+            return [
+                standing.Subject(*own)
+                for own in zip(surveys.species, model.subjects, names, range(2), strict=True)
+            ]
+        subjects = [standing.Subject("occupied", "occupied", "the species", 0)]
+        if "breeding" in model.presence:
+            subjects.append(standing.Subject("breeding", "breeding", "breeders", 0, outcome=2))
+        return subjects
 
     def _by_subject(self, name: str, table_of: Any) -> None:
-        self.tables[name] = pd.concat(
-            {label: table_of(of) for label, of in self.subjects.items()}, names=["of"]
-        )
+        self.tables[name] = pd.concat({one.label: table_of(one.of) for one in self.subjects}, names=["of"])
 
     def _trend(self) -> None:
-        self._by_subject("trend", lambda of: self.accounts[0].pasts(of).trend())
-        naive = [self.surveys.naive_occupancy()]
-        if "breeding" in self.subjects:
-            naive.append(self.surveys.replace(y=self.surveys.y // 2).naive_occupancy())
-        self.tables["trend"].insert(4, "naive", np.hstack(naive).T.ravel())
+        self._by_subject("trend", lambda of: self.chosen_model.trajectories(of).trend())
+        self.tables["trend"].insert(
+            4, "naive", np.concatenate([one.naive(self.surveys) for one in self.subjects])
+        )
         self._by_subject("projection", self.best.project)
         if self.surveys.n_seasons > 1:
-            self._by_subject("turnover", lambda of: self.accounts[0].pasts(of).turnover())
+            self._by_subject("turnover", lambda of: self.chosen_model.trajectories(of).turnover())
 
     def _judge(self) -> None:
-        accounts, found = self.accounts, self.findings
-        for label, of in self.subjects.items():
-            if self.tables["trend"].loc[label, "estimate"].count() > 1:
-                found.append(standing.trend(accounts, label, of))
-            found.append(standing.occupancy(accounts, label, of))
-        found += self._effects()
-        if findings.estimates_detection(self.best):
-            for species, (label, of) in zip(
-                range(self.surveys.n_species), self.subjects.items(), strict=False
-            ):
-                found.append(standing.detection(accounts, label, of, species))
-        found += standing.other_chances(accounts)
-
-    def _effects(self) -> Iterator[standing.Finding]:
-        curves, covariances = self.tables["effects"], cache(standing.covariances)
-        for family, covariate in covariates_of(self.best):
-            names, p_value = retest(self.best, family, covariate)
-            passed = self.selection and self.rule == "tested"
-            if passed or robust.best_of(p_value, self.tests) < assumptions.ALPHA:
-                own = curves[(curves.index == family) & (curves["covariate"] == covariate)]
-                yield from standing.effect(self.accounts, family, covariate, names, own, covariances)
-            else:
-                yield standing.lead(family, covariate)
-        yield from (standing.lead(*pair) for pair in (self.selection.leads if self.selection else ()))
+        chosen, models, subjects = self.chosen_model, self.supported, self.subjects
+        self.findings += judging.of_the_species(models, subjects)
+        if self.selection:
+            self.findings += judging.found_effects(
+                chosen, models, self.selection, self.rule == "tested", subjects
+            )
+        else:
+            self.findings += judging.planned_effects(chosen, models, self.fits, subjects)
+        self.findings += judging.of_detection(models, subjects)
 
     @property
     def ahead(self) -> int:
         return (self.given["ahead"] or 0) * (self.surveys.n_seasons > 1)
 
     def _outlook(self) -> None:
-        """Under the chosen model, and the rivals that end highest and lowest."""
-        shares = {}
-        for label, of in self.subjects.items() if self.ahead else ():
+        """Under the leading model, and those that end highest and lowest. The table is the chosen model's."""
+        shares, leading = {}, self.supported[0]
+        for subject in self.subjects if self.ahead else ():
             # Refitting a rival with neighbours is too slow for what it adds.
-            rivals = [
-                one for one in self.accounts[1:] if self.best.design.coupling or not one.fit.design.coupling
-            ]
-            last = {
-                one: one.pasts(of).trend()["estimate"].dropna().iloc[-1]
-                for one in [self.accounts[0], *rivals]
-            }
+            able = [one for one in self.supported if self.best.design.coupling or not one.fit.design.coupling]
+            last = {one: one.trajectories(subject.of).trend()["estimate"].dropna().iloc[-1] for one in able}
             ranked = sorted(last, key=last.__getitem__)
-            chosen = dict.fromkeys([self.accounts[0], ranked[0], ranked[-1]])
-            tables = {one: one.outlook(of, self.ahead) for one in chosen}
-            self.findings.append(standing.outlook(self.accounts, label, of, tables))
-            shares[label] = tables[self.accounts[0]]
+            spanned = list(
+                dict.fromkeys([leading if leading in able else self.chosen_model, *ranked[:1], *ranked[-1:]])
+            )
+            tables = {
+                one: one.outlook(subject.of, self.ahead)
+                for one in dict.fromkeys([*spanned, self.chosen_model])
+            }
+            self.findings.append(
+                levels.outlook(self.supported, subject, {one: tables[one] for one in spanned})
+            )
+            shares[subject.label] = tables[self.chosen_model]
         if shares:
             self.tables["forecast_share"] = pd.concat(shares, names=["of"])
 
@@ -323,10 +364,10 @@ class Analysis:
                 {name: v for name, v in self.surveys.covariates.items() if v.ndim == 1}, self.surveys.sites
             )
         if pair := usual_pair(places.select_dtypes("number").columns):
-            for label in self.subjects:
-                table = self.tables["forecast"].loc[label]
+            for subject in self.subjects:
+                table = self.tables["forecast"].loc[subject.label]
                 surveyed = table[table.index.get_level_values("season").isin(self.surveys.seasons)]
-                self.maps[label] = (surveyed, places[pair[0]], places[pair[1]])
+                self.maps[subject.name] = (surveyed, places[pair[0]], places[pair[1]])
 
 
 def _check_settings(given: Mapping[str, Any]) -> None:

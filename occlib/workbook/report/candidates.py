@@ -38,14 +38,12 @@ def model_class(name: str) -> Any:
     for known, kind in MODELS.items():
         if str(name).lower().replace("-", "_") in (known, known.replace("_", "")):
             return kind
-    raise ModelError(f"model is {name!r}. Choose from {listing(MODELS)}.")
+    raise ModelError(f"model is {name!r}. Choose from {listing([*MODELS, 'community'])}.")
 
 
 def suggested_model(surveys: Surveys) -> str:
     if surveys.n_species > 2:
-        raise ModelError(
-            f"The report is for one species or two, not {surveys.n_species}. Choose with species=."
-        )
+        return "community"
     if surveys.n_outcomes > 2:
         return "multi_state"
     if surveys.n_species == 2:

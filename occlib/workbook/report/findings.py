@@ -1,7 +1,5 @@
 """Results as plain sentences that claim no more than the numbers do."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
@@ -9,10 +7,7 @@ from occlib.inference.checks.assumptions import ALPHA
 from occlib.inference.checks.bootstrap import GoodnessOfFit
 from occlib.inference.checks.stopping_rules import stopping_rule
 from occlib.models.fit import Fit
-from occlib.workbook.report import words
 
-CLEAR_BEND = 0.05  # in probability: a curve that turns back by less is described as a slope
-SLIGHT = 0.02  # and one that moves by less is described as flat
 SERIOUS_C_HAT = 4  # above this, the usual advice is to mend the model and not just to widen it
 
 
@@ -107,56 +102,6 @@ def estimates_detection(fit: Fit) -> bool:
     return not set(fit.model.families["p"]) <= set(fit.design.fixed)
 
 
-def direction(row: pd.Series) -> int:
-    """1 for a clear rise, -1 for a clear fall, and otherwise 0."""
-    return int(row["lower"] > 1e-9) - int(row["upper"] < -1e-9)
-
-
-def _points(share: float) -> str:
-    size = abs(100 * share)
-    return f"{size:.0f}" if size >= 0.95 or size < 0.05 else f"{size:.1f}"
-
-
-def change(share: float) -> str:
-    if (size := _points(share)) == "0":
-        return "no change"
-    return f"a {'rise' if share > 0 else 'fall'} of {size} point{'s' * (size != '1')}"
-
-
-def period(trend: pd.DataFrame) -> str:
-    seasons = trend.dropna(subset="estimate").index
-    return f"from season {seasons[0]} to season {seasons[-1]}"
-
-
-def about_trend(
-    *trends: pd.DataFrame, subject: str = "the species", hedged: bool = False, lucky: bool = False
-) -> str:
-    """The change from the first season to the last, and the extremes between them, where the models agree."""
-    tables = [trend.dropna(subset="estimate") for trend in trends]
-    last = pd.DataFrame([table.iloc[-1] for table in tables])
-    middle, lower, upper = last["change"].median(), last["change_lower"].min(), last["change_upper"].max()
-    way = direction(pd.Series({"lower": lower, "upper": upper}))
-    if upper - lower < 1e-9:
-        verdict, doubt = change(middle), ""
-    elif way:
-        least, most = sorted((lower, upper), key=abs)
-        verdict, doubt = change(middle), f" (95% interval {_points(least)} to {_points(most)})"
-    else:
-        verdict, doubt = "no clear change", f" (95% interval: from {change(lower)} to {change(upper)})"
-    shows = "seems to show" if hedged else "shows"
-    sentence = f"The share of these sites occupied by {subject} {shows} {verdict} {period(tables[0])}{doubt}."
-    sentence += " A steady population could change that much by chance." * lucky
-    low, high = tables[0]["estimate"].idxmin(), tables[0]["estimate"].idxmax()
-    turns = {
-        f"fell lower in season {low}": all(t["upper"][low] < t["lower"].iloc[[0, -1]].min() for t in tables),
-        f"rose higher in season {high}": all(
-            t["lower"][high] > t["upper"].iloc[[0, -1]].max() for t in tables
-        ),
-    }
-    clear = [text for text, agreed in turns.items() if agreed]
-    return sentence + (f" In between it {words.joined(clear)}." if clear else "")
-
-
 def unvisited_ends(fit: Fit) -> list[str]:
     recorded = fit.design.recorded
     unvisited = np.isnan(fit.surveys.seen()).all(axis=2) & (fit.records.suitable.T != 0)
@@ -167,44 +112,6 @@ def unvisited_ends(fit: Fit) -> list[str]:
         for end in sorted({0, len(share) - 1})
         if share[end] > 0.25
     ]
-
-
-def _number(value: float) -> str:
-    return f"{value:.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
-
-
-def about_effect(family: str, covariate: str, rows: pd.DataFrame, species: Sequence[str] = "AB") -> str:
-    """Where a family has several parameters, the one that changes most."""
-    estimates = rows.groupby("parameter", sort=False)["estimate"]
-    parameter = (estimates.max() - estimates.min()).idxmax()
-    line = rows[rows["parameter"] == parameter].reset_index(drop=True)
-    low, high = line.loc[line["estimate"].idxmin()], line.loc[line["estimate"].idxmax()]
-
-    def at(row: pd.Series) -> str:
-        value = row["value"]
-        place = "in season" if covariate == "season" else "for" if isinstance(value, str) else "at"
-        return f"{row['estimate']:.2f} {place} {value if isinstance(value, str) else _number(value)}"
-
-    name = words.opening(words.rate(family, parameter, species))
-    ends = line["estimate"].iloc[[0, -1]]
-    if high["estimate"] - low["estimate"] < SLIGHT and high["estimate"] < 2 * low["estimate"]:
-        shape = f"hardly changes with {covariate}, and stays near {line['estimate'].median():.2f}"
-    elif isinstance(low["value"], str):
-        shape = f"differs by {covariate}, from {at(low)} to {at(high)}"
-    elif covariate == "trend":
-        shape = f"goes from {ends.iloc[0]:.2f} to {ends.iloc[-1]:.2f} over the seasons"
-    elif high["estimate"] > ends.max() + CLEAR_BEND:
-        shape = f"peaks partway along {covariate}: {at(high)}, against {at(low)}"
-    elif low["estimate"] < ends.min() - CLEAR_BEND:
-        shape = f"dips partway along {covariate}: {at(low)}, against {at(high)}"
-    else:
-        way = "rises" if ends.iloc[-1] > ends.iloc[0] else "falls"
-        shape = f"{way} with {covariate}, from {at(line.iloc[0])} to {at(line.iloc[-1])}"
-    if pd.isna(low["upper"]) or pd.isna(high["lower"]):
-        return f"{name} {shape}. An estimate there has no interval, so its size is unknown."
-    return f"{name} {shape}." + " Their intervals overlap, so the size of this is uncertain." * bool(
-        low["upper"] >= high["lower"]
-    )
 
 
 def with_intervals(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:

@@ -4,14 +4,16 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from occlib.models.community import CommunityFit
 from occlib.models.fit import Fit
 from occlib.models.mixture import Mixture
-from occlib.selection.rivals import MARGIN
-from occlib.selection.search import TOLL
+from occlib.selection.rivals import FAR_BEHIND, MARGIN
+from occlib.selection.search import MIN_GAIN
+from occlib.selection.tested import STRONG
 from occlib.version import __version__
 from occlib.workbook.report import words
-from occlib.workbook.report.accounts import OUTLOOK_RUNS, RIVAL_RUNS, RUNS, samples_posterior
 from occlib.workbook.report.analysis import Analysis
+from occlib.workbook.report.fitted_models import OUTLOOK_RUNS, RIVAL_RUNS, RUNS
 from occlib.workbook.report.reading import FOR_RECORDS, FOR_SURVEYS
 
 REFERENCES = {
@@ -30,14 +32,12 @@ REFERENCES = {
     "secretive rails. Ecological Applications 20: 2036–2046.",
     "MacKenzie and Bailey 2004": "Assessing the fit of site-occupancy models. "
     "Journal of Agricultural, Biological, and Environmental Statistics 9: 300–318.",
+    "Dorazio and Royle 2005": "Estimating size and composition of biological communities by modeling the occurrence "
+    "of species. Journal of the American Statistical Association 100: 389–398.",
     "Pledger 2000": "Unified maximum likelihood estimates for closed capture–recapture models using mixtures. "
     "Biometrics 56: 434–442.",
     "Burnham and Anderson 2002": "Model selection and multimodel inference, 2nd edition. Springer.",
 }
-
-
-def _count(number: float, noun: str) -> str:
-    return f"{number:,g} {noun}{'' if number == 1 else 's'}"
 
 
 def _model(study: Analysis) -> str:
@@ -83,47 +83,77 @@ def _extensions(fit: Fit) -> list[str]:
 def _rule(study: Analysis) -> list[str]:
     test = (
         "passed a score test at the 5% level with sites as the sample (or seasons, for what all sites share), "
-        f"with Šidák's correction for {_count(study.tests, 'term')}"
+        f"with Šidák's correction for {words.counted(study.tests, 'term')}"
     )
-    if study.selection and study.rule == "tested":
-        return [
-            f"Terms for season and visit were kept if they lowered AICc by {TOLL} or more.",
-            *[f"A covariate or a trend entered only if it {test}."] * bool(study.tests),
+    if not study.selection:
+        planned = (
+            f"The {words.counted(study.tests, 'covariate effect')} in the candidates were planned. Each "
+            "has the widest of "
+            "its model-based and robust intervals, and was judged with Šidák's correction for that number alone."
+        )
+        return [planned] if study.tests else []
+    if study.rule != "tested":
+        sentences = [f"A term was kept only if it lowered AICc by {MIN_GAIN} or more."]
+    else:
+        sentences = [
+            f"Terms for season and visit were kept if they lowered AICc by {MIN_GAIN} or more, and a covariate of "
+            f"detection if it did so by {STRONG}."
         ]
-    return [
-        *[f"A term was kept only if it lowered AICc by {TOLL} or more."] * bool(study.selection),
-        *[f"A covariate is reported as an effect only if it {test}."] * bool(study.tests),
-    ]
+    if study.tests:
+        sentences.append(f"A covariate or a trend is reported as an effect only if it {test}.")
+    return sentences
 
 
 def _rivals(study: Analysis) -> list[str]:
-    fitted = [words.story(one.doubt).supposing for one in study.rivals if one.gain is not None]
+    fitted = [words.story(one.alternative).supposing for one in study.rivals if one.gain is not None]
     if not fitted:
         return []
     tried = f"We refitted the model supposing in turn that {words.joined(fitted)}."
-    if len(study.accounts) == 1:
-        return [tried, f"No rival lowered AICc by {MARGIN} or more."]
     return [
         tried,
-        f"We kept the {_count(len(study.accounts) - 1, 'rival')} that lowered AICc by {MARGIN} or more, with "
-        f"{RIVAL_RUNS} pasts from the normal approximation. A finding's interval spans those of all the models, and "
-        "we call it firm if they agree and do not all fail a check that bears on it.",
+        f"We kept a rival if it lowered AICc by {MARGIN} or more. The model with the lowest AICc was "
+        "always kept. So was one "
+        f"in which the rates, and not detection, changed with time, unless it was over {FAR_BEHIND} behind. "
+        f"We then set aside any model that was over {FAR_BEHIND} behind the best, which left "
+        f"{words.counted(len(study.supported), 'model')}. A rival's intervals come from {RIVAL_RUNS} "
+        "draws from the normal "
+        "approximation, and a finding's interval spans those of all the models left. We call a finding "
+        "firm if they agree, "
+        "if its interval is narrow enough to act on, and if they do not all fail a check that bears on it.",
     ]
 
 
+def _community(study: Analysis, fit: CommunityFit) -> str:
+    surveys = study.surveys
+    return (
+        f"We analysed {surveys.n_species} species at {words.counted(fit.n, 'site')} over "
+        f"{words.counted(surveys.n_seasons, 'season')}, with up to "
+        f"{words.counted(surveys.n_visits, 'visit')} a season. "
+        "We fitted a community occupancy model (Dorazio and Royle 2005), in which each coefficient was normally "
+        f"distributed among the species, in occlib {__version__}. Its means and standard deviations were estimated by "
+        "maximum likelihood, with Laplace's approximation. Intervals are 95% credible intervals from "
+        "Markov chain Monte "
+        f"Carlo, with flat priors on the mean probabilities and weak ones on the rest. We ranked "
+        f"{words.counted(len(study.tables['models']), 'model')} by AICc (Burnham and Anderson 2002), and a finding's "
+        f"interval spans those of the {len(study.communities)} within {FAR_BEHIND} of the best."
+    )
+
+
 def paragraph(study: Analysis) -> str:
+    if study.community:
+        return _community(study, study.community)
     surveys, best, tables = study.surveys, study.best, study.tables
     sites = surveys.counts[best.design.recorded].sum()
     tools = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "formulaic"))
     how = "found by adding and dropping terms" if study.selection else "set beforehand"
     sentences = [
-        f"We analysed {_count(sites, 'site')} over {_count(surveys.n_seasons, 'season')}, with up to "
-        f"{_count(surveys.n_visits, 'visit')} a season.",
+        f"We analysed {words.counted(sites, 'site')} over {words.counted(surveys.n_seasons, 'season')}, with up to "
+        f"{words.counted(surveys.n_visits, 'visit')} a season.",
         *surveys.notes[len(study.as_read.notes) :],
         f"We fitted {_model(study)} by maximum likelihood, with logit links, "
         f"in occlib {__version__} ({tools}).",
         *_extensions(best),
-        f"We ranked {_count(len(study.fits), 'model')}, {how}, by AICc with n = {best.n:g} "
+        f"We ranked {words.counted(len(study.fits), 'model')}, {how}, by AICc with n = {best.n:g} "
         "(Burnham and Anderson 2002).",
         *_rule(study),
     ]
@@ -138,7 +168,7 @@ def paragraph(study: Analysis) -> str:
             + ", and ranked the models again by QAICc" * ("models_qaicc" in tables and not study.selection)
             + "."
         )
-    sentences.append(f"The chosen model ({study.chosen}) has {_count(best.k, 'coefficient')}.")
+    sentences.append(f"The chosen model ({study.chosen}) has {words.counted(best.k, 'coefficient')}.")
     if made := tables["checks"]["p_value"].dropna().index.tolist():
         sentences.append(f"We checked it with score tests on one-step-ahead residuals ({', '.join(made)}).")
     if "held_out" in tables:
@@ -147,12 +177,12 @@ def paragraph(study: Analysis) -> str:
         )
     source = (
         "their posterior, with flat priors on probabilities and weak ones on slopes"
-        if samples_posterior(best)
+        if study.chosen_model.sampled
         else "their normal approximation"
     )
     sentences.append(
         "Occupancy by season is the share of the surveyed sites, given all the data. Its intervals come from "
-        f"{RUNS:,} simulated pasts, with coefficients drawn from {source}."
+        f"{RUNS:,} simulated trajectories, with coefficients drawn from {source}."
     )
     sentences += _rivals(study)
     if "forecast_share" in tables:
@@ -189,6 +219,14 @@ def refitting_code(study: Analysis) -> str:
         needing = ", ".join(model.as_code() for model in study.gap_models)
         lines.append(f"surveys = oc.resolve_gaps(surveys, [{needing}], {study.gaps!r})")
     settings = "".join(f", {name}={given[name]!r}" for name in ("n", "starts", "seed") if given[name])
+    if study.community:
+        return "\n".join(
+            [
+                *lines,
+                f"model = {study.community.model.as_code()}",
+                f"fit = model.fit(surveys, seed={study.seed})",
+            ]
+        )
     widened = f".with_c_hat({study.best.c_hat:.4f})" if study.best.c_hat > 1 else ""
     return "\n".join(
         [*lines, f"model = {study.best.model.as_code()}", f"fit = model.fit(surveys{settings}){widened}"]

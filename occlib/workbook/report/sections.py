@@ -1,51 +1,119 @@
 """Show each section of the report on a user's file."""
 
+from collections.abc import Callable
+from functools import wraps
+
 import numpy as np
 import pandas as pd
 
-from occlib.plots import basics
+from occlib.fitting.species_likelihood import any_species
+from occlib.labels import fold
+from occlib.plots import basics, community
 from occlib.plots.checks import draw_bootstrap, residual_picture
 from occlib.plots.effects import draw_effects
-from occlib.plots.figures import BLUE, SPECIES, figure
+from occlib.plots.figures import BLUE, SPECIES, Picture, figure
 from occlib.plots.maps import occupancy_maps
 from occlib.plots.trend import draw_trend
+from occlib.selection.rivals import FAR_BEHIND
 from occlib.selection.tested import NO_PROOF
 from occlib.surveys.container import visits_made
 from occlib.workbook import saving
-from occlib.workbook.display import say, show, show_code, show_points
+from occlib.workbook.display import say, show, show_code, show_points, show_title
 from occlib.workbook.report import findings, methods, summary, words
 from occlib.workbook.report.analysis import NOTEBOOK, Analysis
+from occlib.workbook.report.first_page import first_page as summarise
+from occlib.workbook.report.fitted_models import FittedModel
 from occlib.workbook.report.reading import show_reading, sites_with_a_blank
 
 TOP = 6  # models to show, of the many that a search tries
 MOST_SITES = 150  # in a picture of histories
+# By which the parameter `labels` may call an axis, besides the words that it has.
+SHORT_NAMES = {"Share of sites occupied": "occupancy", "Mean number of species at a site": "richness"}
 
 
-def main_findings(study: Analysis) -> None:
-    for label, of in study.subjects.items():
-        rivals = {
-            words.story(one.doubt).supposing: one.pasts(of).trend() for one in study.accounts if one.doubt
-        }
-        picture, axes = figure(height=2.8 + 0.2 * len(rivals), synthetic=study.synthetic)
-        draw_trend(study.tables["trend"].loc[label], None, SPECIES.get(of, BLUE), axes, rivals)
-        axes.set_title(f"Sites occupied by {words.subject_of(label)}")
-        picture.show()
-    for standing in ("firm", "fragile"):
-        if sentences := summary.main_findings(study, standing):
-            show_points((f"{standing.capitalize()}.", text) for text in sentences)
-    say(*summary.why_fragile(study))
-    if said := summary.about_covariates(study):
-        say(" ".join(said))
+def _for_one_or_two_species(section: Callable[[Analysis], None]) -> Callable[[Analysis], None]:
+    @wraps(section)
+    def shown(study: Analysis) -> None:
+        if study.community:
+            say("This part is for a report on one species or two. Name them in species to get it.")
+        else:
+            section(study)
+
+    return shown
+
+
+def _show_figure(study: Analysis, name: str, picture: Picture) -> None:
+    """With the user's own words on its axes. It is kept, to be saved for a paper."""
+    labels = {fold(old): str(new) for old, new in (study.given["labels"] or {}).items()}
+    for axis in (axis for axes in picture.axes for axis in (axes.xaxis, axes.yaxis)):
+        text = axis.get_label_text()
+        axis.set_label_text(labels.get(fold(text), labels.get(SHORT_NAMES.get(text, ""), text)))
+    study.figures[name] = picture
+    picture.show()
+
+
+def _main_figure(study: Analysis) -> Picture:
+    if study.community:
+        return community.richness(study.tables["richness"], study.synthetic)
+    height = max(2.8, 1.2 + 0.5 * len(study.supported))
+    picture, grid = figure(
+        len(study.subjects), 1, height * len(study.subjects) ** 0.75, study.synthetic, squeeze=False
+    )
+    for subject, axes in zip(study.subjects, grid.flat, strict=True):
+        leading, *others = study.supported
+        table = leading.trajectories(subject.of).trend().assign(naive=subject.naive(study.surveys))
+        rivals = {_supposing(one): one.trajectories(subject.of).trend() for one in others}
+        draw_trend(
+            table,
+            None,
+            SPECIES.get(subject.of, BLUE),
+            axes,
+            rivals,
+            "the best model" if leading.alternative else None,
+        )
+        axes.set_title(f"Sites occupied by {subject.name}")
+        if axes is not grid.flat[0]:
+            axes.legend().remove()
+    return picture
+
+
+def _supposing(model: FittedModel) -> str:
+    return words.story(model.alternative).supposing if model.alternative else "the chosen model is right"
+
+
+def first_page(study: Analysis) -> None:
+    page = summarise(study)
+    show_title(page.title)
+    say(page.size)
+    _show_figure(study, "summary", _main_figure(study))
+    show_points(page.points)
+
+
+def all_findings(study: Analysis) -> None:
+    for standing in ("firm", "fragile", "lead"):
+        if texts := summary.with_reasons(study, standing):
+            show_points((f"{standing.capitalize()}.", text) for text in texts)
+    say(*summary.remedies(study), *summary.about_covariates(study))
     if cautions := summary.cautions(study):
         show_points(("Caution.", text) for text in cautions)
 
 
+def main_findings(study: Analysis) -> None:
+    """The figure and every finding, for a notebook that has no first page."""
+    _show_figure(study, "summary", _main_figure(study))
+    all_findings(study)
+
+
+@_for_one_or_two_species
 def rivals(study: Analysis) -> None:
     if len(table := study.tables["rivals"]):
-        kept = table["kept"].map({True: "yes", False: "no"})
-        show(table[["gain"]].astype(float).assign(kept=kept).rename_axis("the same model, but"), 1)
+        used = table["in_findings"].map({True: "yes", False: "no"})
+        shown = table[["gain"]].astype(float).assign(**{"in the findings": used})
+        show(shown.rename_axis("the rival in which"), 1)
     else:
         say("No rival applies to these data and this model.")
+    if study.chosen_model not in study.supported:
+        say(f"The chosen model is over {FAR_BEHIND} behind its best rival, so it has no say in the findings.")
     say(*study.remarks["Fitting its rivals"], *study.remarks["The findings"])
 
 
@@ -53,7 +121,7 @@ def reading(study: Analysis) -> None:
     surveys = study.surveys
     say(f"{study.path.name}{' (synthetic data)' * study.synthetic}. Model: {study.kind}.")
     show_reading(surveys, reader=study.reader)
-    if surveys.suitable is not None and not study.best.model.suitability:
+    if surveys.suitable is not None and not (study.community or study.best).design.model.suitability:
         say("This model does not use the records of suitability.")
     described = {
         name: {
@@ -79,20 +147,22 @@ def effort(study: Analysis) -> None:
     table = pd.DataFrame({name: surveys.counts @ values for name, values in by_site.items()}, surveys.seasons)
     show(table[table["visits"] > 0], 0)
     title = "Detection histories" + f" of {MOST_SITES} evenly chosen sites" * (surveys.n_sites > MOST_SITES)
-    basics.histories(surveys, title, MOST_SITES, study.synthetic).show()
+    if study.community:
+        surveys, title = any_species(surveys), f"{title}, for any species"
+    _show_figure(study, "histories", basics.histories(surveys, title, MOST_SITES, study.synthetic))
 
 
 def trend(study: Analysis) -> None:
-    for label, of in study.subjects.items():
+    if study.community:
+        _show_figure(study, "trend", community.trends(study.tables["trend"], study.synthetic))
+        show(study.tables["richness"][["estimate", "lower", "upper", "seen_if_visited"]], 1)
+        return
+    for number, subject in enumerate(study.subjects):
         picture, axes = figure(synthetic=study.synthetic)
-        draw_trend(
-            study.tables["trend"].loc[label],
-            study.tables["projection"].loc[label],
-            SPECIES.get(of, BLUE),
-            axes,
-        )
-        axes.set_title(f"Sites occupied by {words.subject_of(label)}")
-        picture.show()
+        tables = (study.tables[name].loc[subject.label] for name in ("trend", "projection"))
+        draw_trend(next(tables), next(tables), SPECIES.get(subject.of, BLUE), axes)
+        axes.set_title(f"Sites occupied by {subject.name}")
+        _show_figure(study, f"trend_{number + 1}" if number else "trend", picture)
     say(*study.remarks["The trend"])
     if "turnover" in study.tables:
         say(
@@ -108,6 +178,25 @@ def _for_reading(study: Analysis, name: str) -> pd.DataFrame:
 
 def rates(study: Analysis) -> None:
     surveys, tables = study.surveys, study.tables
+    design = (study.community or study.best).design
+    meanings = [f"{family} is {words.rate(family)}" for family in design.predictors]
+    say(f"In the names below, {words.joined(meanings)}.")
+    if "eta" in design.predictors:
+        say("Two digits say whether the habitat was suitable before and after, so eta10 is its loss.")
+    if study.community:
+        for number, name in enumerate(
+            [name for name in design.names if ": " in name and "sd(" not in name], 1
+        ):
+            _show_figure(
+                study,
+                f"responses_{number}",
+                community.responses(study.community, name, None, study.synthetic),
+            )
+        say(
+            "These are the community's means, and their standard deviations among the species, on the logit scale."
+        )
+        show(findings.readable_coefficients(tables["coefficients"]))
+        return
     if surveys.n_species == 2:
         a, b = ("the file's first", "its second") if surveys.species == ("A", "B") else surveys.species
         say(
@@ -117,9 +206,7 @@ def rates(study: Analysis) -> None:
         )
     if "delta" in study.best.model.families:
         say(
-            "psi is first-season presence, and rho breeding where present. Next season those are phi and R, with 0, 1 "
-            "or 2 for a site that is now empty, holds non-breeders, or holds breeders. p1 and p2 are detection of "
-            "those last two, and delta is the chance that a detection of breeders shows the breeding."
+            "A digit in a name is the state of the site: 0 is empty, 1 holds non-breeders, and 2 holds breeders."
         )
     if study.best.model.unmixed():
         say(
@@ -128,12 +215,16 @@ def rates(study: Analysis) -> None:
     if len(tables["effects"]):
         say(
             "Each panel varies one term of the chosen model, with the others at their median or commonest value. "
-            "Only those named under Findings are findings."
+            "A term can be in the model and yet be only a lead, so see the findings before you quote one."
         )
-        draw_effects(tables["effects"].reset_index(), study.synthetic).show()
+        _show_figure(
+            study, "effects", draw_effects(tables["effects"].reset_index(), study.synthetic, words.FAMILIES)
+        )
     if len(tables["estimates"]):
         title = "Parameters that are the same everywhere"
-        basics.intervals(tables["estimates"], title, synthetic=study.synthetic).show()
+        _show_figure(
+            study, "estimates", basics.intervals(tables["estimates"], title, synthetic=study.synthetic)
+        )
         show(tables["estimates"])
     if len(tables["coefficients"]) > len(study.best.design.indices) or len(tables["effects"]):
         say(
@@ -165,6 +256,13 @@ def ranking(study: Analysis) -> None:
         *[note for note in (selection.notes if selection else []) if note != NO_PROOF],
         *study.remarks["Choosing a model"],
     )
+    if study.community:
+        say(
+            f"The tables are of the model in which {study.chosen}."
+            if " differ" in study.chosen
+            else f"The tables are of '{study.chosen}'."
+        )
+        return
     if "models_qaicc" in tables and not selection:
         say(
             "The test of fit, below, gives a ĉ above 1. So the models are ranked again by QAICc, which allows for it:"
@@ -178,6 +276,7 @@ def ranking(study: Analysis) -> None:
         say(f"Warning{'' if selection else ' in ' + names}: {text}")
 
 
+@_for_one_or_two_species
 def held_out(study: Analysis) -> None:
     if "held_out" in study.tables:
         table = study.tables["held_out"]
@@ -192,6 +291,7 @@ def held_out(study: Analysis) -> None:
     say(*study.remarks["Holding out sites"])
 
 
+@_for_one_or_two_species
 def bootstrap(study: Analysis) -> None:
     if study.test:
         say(*findings.about_bootstrap(study.test))
@@ -199,28 +299,35 @@ def bootstrap(study: Analysis) -> None:
             say(f"This test is of the model that was best by AICc, '{study.tested}'.")
         picture, axes = figure(height=2.4, synthetic=study.synthetic)
         draw_bootstrap(study.test, axes)
-        picture.show()
+        _show_figure(study, "bootstrap", picture)
     say(*study.remarks["Testing its fit"])
 
 
+@_for_one_or_two_species
 def checks(study: Analysis) -> None:
     show(findings.readable_checks(study.tables["checks"]))
     say(*findings.about_checks(study.tables["checks"]))
 
 
+@_for_one_or_two_species
 def residuals(study: Analysis) -> None:
-    residual_picture(study.best, synthetic=study.synthetic).show()
+    _show_figure(study, "residuals", residual_picture(study.best, synthetic=study.synthetic))
 
 
+@_for_one_or_two_species
 def outlook(study: Analysis) -> None:
-    for label, (forecast, east, north) in study.maps.items():
+    for number, (name, (forecast, east, north)) in enumerate(study.maps.items()):
         where = (
             "the surveyed sites, given their records"
             if study.grid is None
             else "the new sites, from their covariates"
         )
-        say(f"Where {words.subject_of(label)} is, at {where}:")
-        occupancy_maps(forecast, east, north, study.synthetic).show()
+        say(f"The chance of finding each site occupied by {name}, at {where}:")
+        _show_figure(
+            study,
+            f"map_{number + 1}" if number else "map",
+            occupancy_maps(forecast, east, north, study.synthetic),
+        )
     if not study.maps and "forecast" in study.tables:
         say(
             "There is no map, because no columns are named as coordinates, such as x and y or longitude and latitude."
@@ -247,4 +354,7 @@ def method(study: Analysis) -> None:
 
 
 def files(study: Analysis) -> None:
-    saving.save_tables(study.tables, study.given["results"], NOTEBOOK, study.inputs)
+    others = {"summary.txt": summarise(study).text.encode()}
+    if study.given["results"]:
+        others |= saving.for_a_paper(study.figures)
+    saving.save_tables(study.tables, study.given["results"], NOTEBOOK, study.inputs, others)

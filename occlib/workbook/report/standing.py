@@ -1,48 +1,58 @@
-"""Each finding, with its span over the rival models, and whether it is firm, fragile or only a lead."""
+"""What a finding is, and the rules by which it earns the standing "firm".
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+A finding is firm only if the models that the data support agree on it, its interval is narrow enough to act on, and
+nothing below undermines it. Otherwise it is fragile, and says why.
+"""
+
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
 
 from occlib.arrays import Array
 from occlib.errors import IdentifiabilityWarning
-from occlib.fitting.search import one_thread
-from occlib.fitting.uncertainty import Z95
-from occlib.inference.checks import robust
-from occlib.inference.checks.assumptions import ALPHA
-from occlib.models.fit import Fit
-from occlib.surveys.coordinates import coordinate_names, positions
+from occlib.surveys import Surveys
 from occlib.workbook.report import findings, words
-from occlib.workbook.report.accounts import Account, span
+from occlib.workbook.report.fitted_models import FittedModel, span
 
+NO_CHANGE = 0.10  # "no clear change" is firm only if its interval lies this near to 0
+NARROW = 0.30  # and a level only if its interval is narrower than this
+FEWEST_DETECTIONS, FEWEST_SITES = 10, 5
 CLOSE = 0.05  # shares that differ by less tell the same story
-BLOCKS = 5  # on each side of the map
-Rows = Mapping[Account, pd.Series]  # each model's estimate, lower and upper, the chosen model's first
+Rows = Mapping[FittedModel, pd.Series]  # each model's estimate, lower and upper, with the leading model first
 
-# A check that bears on findings: why they are in doubt if every model fails it, and what would settle it.
-FAILURES = {
-    "detection": (
-        "No model tried explains why some sites have so many more detections than others.",
-        words.MORE_VISITS,
+
+class Flaw(NamedTuple):
+    """Something that undermines a finding, whichever model is right."""
+
+    reason: str  # as a sentence. It is blank if the finding's own sentence says it.
+    remedy: str  # the survey that would settle it
+    fatal: bool = False  # true if no number can be trusted
+
+
+TOO_WIDE = Flaw("", "more sites")
+FAILED_CHECK = {
+    "detection": Flaw(
+        "No model tried explains why some sites have so many more detections than others.", words.MORE_VISITS
     ),
-    "season": (
+    "season": Flaw(
         "No model tried explains how detection changed over the seasons.",
         "the same effort and method in every season",
     ),
-    "memory": (
-        "Sites keep to their own past more than any model tried allows.",
-        "more seasons, and measuring how the sites differ",
+    "memory": Flaw(
+        "Sites keep to their own past more than any model tried allows.", "measuring how the sites differ"
     ),
 }
-ONE_VISIT = (
+ONE_VISIT = Flaw(
     "With one visit a season, a miss can hardly be told from a brief absence.",
     "repeat visits within a season",
 )
-UNIDENTIFIED = ("The data cannot settle part of the chosen model.", "more sites, and more visits to each")
-ONE_INTERVAL = ("Two seasons cannot show how much seasons differ.", "more seasons")
+UNIDENTIFIED = Flaw("The data cannot settle part of the model.", "more sites, and more visits to each")
+BOUNDARY = Flaw(
+    "This rests on a probability that is estimated at exactly 0 or 1.", "more sites, and more visits to each"
+)
+EMPTY_SEASON = Flaw("", words.STANDARD["rates"].remedy)
 
 
 class Finding(NamedTuple):
@@ -54,8 +64,38 @@ class Finding(NamedTuple):
     upper: float
     standing: str
     sentence: str
-    reasons: tuple[str, ...] = ()  # against it, beside any disagreement. They end its sentence.
+    reasons: tuple[str, ...] = ()  # why it is fragile. They follow its sentence in the table.
     remedies: tuple[str, ...] = ()
+    notable: bool = True  # false if it need not be on the first page
+
+
+class Subject(NamedTuple):
+    """A species, or its breeders."""
+
+    label: str  # in the tables
+    of: str  # its key in the model's `presence`
+    name: str  # in a sentence
+    species: int  # its place in the surveys
+    outcome: int = 1  # the least record that shows it
+
+    def found(self, surveys: Surveys) -> Array:
+        """(site, season): the number of visits that found it."""
+        return np.asarray(
+            (surveys.by_species[..., self.species] >= self.outcome).sum(axis=2) * surveys.counts[:, None]
+        )
+
+    def naive(self, surveys: Surveys) -> Array:
+        """By season, the share of the sites visited at which it was found."""
+        records = surveys.replace(y=surveys.by_species[..., self.species] // self.outcome, species=None)
+        return records.naive_occupancy().to_numpy().ravel()
+
+    def empty_seasons(self, surveys: Surveys) -> list[object]:
+        """Those that were surveyed without one detection, though others have some."""
+        found, searched = (
+            self.found(surveys),
+            ~np.isnan(surveys.by_species[..., self.species]).all(axis=(0, 2)),
+        )
+        return list(surveys.seasons[searched & ~found.any(axis=0)]) if found.any() else []
 
 
 def table(found: Sequence[Finding]) -> pd.DataFrame:
@@ -63,196 +103,104 @@ def table(found: Sequence[Finding]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=Finding._fields[:8]).set_index("topic")
 
 
-def _judged(
-    key: tuple[str, str, str],
-    rows: Rows,
-    sentence: str,
-    dissent: Sequence[Account],
-    flaws: Sequence[tuple[str, str]] = (),
-) -> Finding:
-    remedies = [words.story(one.doubt).remedy for one in dissent if one.doubt] + [
-        remedy for _, remedy in flaws
-    ]
-    standing = "fragile" if dissent or flaws else "firm"
-    (estimate, lower, upper), reasons = span(rows), tuple(reason for reason, _ in flaws if reason)
-    return Finding(*key, estimate, lower, upper, standing, sentence, reasons, tuple(remedies))
+def judged(key: tuple[str, str, str], whole: pd.Series, sentence: str, flaws: Sequence[Flaw]) -> Finding:
+    """`key` is its topic, family and term, and `whole` its estimate and interval."""
+    reasons = tuple(dict.fromkeys(flaw.reason for flaw in flaws if flaw.reason))
+    remedies = tuple(flaw.remedy for flaw in flaws if flaw.remedy)
+    estimate, lower, upper = whole[["estimate", "lower", "upper"]]
+    return Finding(*key, estimate, lower, upper, "fragile" if flaws else "firm", sentence, reasons, remedies)
 
 
-def _flaws(accounts: Sequence[Account], *checks: str) -> list[tuple[str, str]]:
-    """What no rival mends."""
-    fit = accounts[0].fit
-    if fit.surveys.n_visits == 1 and findings.estimates_detection(fit):
-        return [ONE_VISIT]
-    unidentified = any(isinstance(warning, IdentifiabilityWarning) for warning in fit.warnings)
-    failed = [FAILURES[name] for name in checks if all(one.fails(name) for one in accounts)]
-    return [UNIDENTIFIED] * (unidentified and findings.estimates_detection(fit)) + failed
+def disagreement(dissenters: Sequence[FittedModel]) -> list[Flaw]:
+    """Each is named by how it differs from the chosen model. That one, and a community, differ by their terms."""
+    alternatives = [getattr(one, "alternative", None) for one in dissenters]
+    stories = [words.story(one) if one else words.STANDARD["best"] for one in alternatives]
+    if not stories:
+        return []
+    reason = f"The answer depends on {words.joined(story.depends for story in stories)}."
+    return [Flaw(reason, story.remedy) for story in stories]
 
 
-def _depending(dissent: Sequence[Account]) -> str:
-    return "depending on " + words.joined(words.story(one.doubt).depends for one in dissent if one.doubt)
+def scarcity(surveys: Surveys, subject: Subject) -> list[Flaw]:
+    """What the records themselves show, whatever the model."""
+    found = subject.found(surveys)
+    detections, sites = found.sum(), surveys.counts[found.any(axis=1)].sum()
+    if not detections:
+        return [Flaw(f"No visit ever found {subject.name}.", "more visits, to more sites", fatal=True)]
+    if detections < FEWEST_DETECTIONS or sites < FEWEST_SITES:
+        counts = f"{words.counted(detections, 'visit')}, at {words.counted(sites, 'site')},"
+        return [Flaw(f"Only {counts} found {subject.name}.", "more visits, to more sites", fatal=True)]
+    return [EMPTY_SEASON] if subject.empty_seasons(surveys) else []
 
 
-def _dissent(rows: Rows) -> list[Account]:
-    """The rivals whose share is neither close to the chosen model's, nor within the doubt of both."""
-    chosen = next(iter(rows.values()))
+def flaws_of(models: Sequence[FittedModel], subject: Subject, *checks: str) -> list[Flaw]:
+    """What no rival mends. `checks` are those that bear on the finding."""
+    fit = models[0].fit
+    flaws = scarcity(fit.surveys, subject)
+    if any(flaw.fatal for flaw in flaws):
+        return flaws
+    if findings.estimates_detection(fit):
+        if fit.surveys.n_visits == 1:
+            return [*flaws, ONE_VISIT]
+        if not models[0].alternative and any(isinstance(one, IdentifiabilityWarning) for one in fit.warnings):
+            flaws.append(UNIDENTIFIED)
+    # The richer models are the likelier to pass, and one pass spares checking the rest.
+    by_gain = sorted(models, key=lambda one: -one.gain)
+    return flaws + [FAILED_CHECK[name] for name in checks if all(one.fails(name) for one in by_gain)]
+
+
+def boundary(model: FittedModel, subject: Subject, *stages: str) -> list[Flaw]:
+    """If a parameter of this species, in one of those tables, is estimated at 0 or 1."""
+    declared = model.fit.model
+    if any(flaw.fatal for flaw in scarcity(model.fit.surveys, subject)):
+        return []  # which is the better reason to give
+    names = {
+        name for stage in stages for name in declared.tables[stage].parameters
+    } - declared.habitat_parameters()
+    letter = declared.species[subject.species]
+    return (
+        [BOUNDARY] if any(declared.species_of(name) == letter for name in names & model.on_boundary) else []
+    )
+
+
+def direction(row: pd.Series) -> int:
+    """1 for a clear rise, -1 for a clear fall, and otherwise 0."""
+    return int(row["lower"] > 1e-9) - int(row["upper"] < -1e-9)
+
+
+def is_small(row: pd.Series) -> bool:
+    return bool(max(-row["lower"], row["upper"]) <= NO_CHANGE)
+
+
+def dissenting(rows: Rows) -> list[FittedModel]:
+    """The models whose share is neither close to the leading model's, nor within the intervals of both."""
+    leading = next(iter(rows.values()))
 
     def agrees(row: pd.Series) -> bool:
-        inside = all(a["lower"] <= b["estimate"] <= a["upper"] for a, b in ((row, chosen), (chosen, row)))
-        return bool(inside or abs(row["estimate"] - chosen["estimate"]) < CLOSE)
+        inside = all(a["lower"] <= b["estimate"] <= a["upper"] for a, b in ((row, leading), (leading, row)))
+        return bool(inside or abs(row["estimate"] - leading["estimate"]) < CLOSE)
 
     return [one for one, row in rows.items() if not agrees(row)]
 
 
-def share(
-    key: tuple[str, str, str],
-    rows: Rows,
-    frame: str,
-    flaws: Sequence[tuple[str, str]],
-    starts: Rows | None = None,
-) -> Finding:
-    """`frame` is a sentence with % where the share goes. A forecast is no firmer than the shares it `starts` from."""
-    dissent, whole = _dissent(rows) or _dissent(starts or rows), span(rows)
-    estimates, limits = (
-        [row["estimate"] for row in rows.values()],
+def level(key: tuple[str, str, str], rows: Rows, known: str, asked: str, flaws: Sequence[Flaw]) -> Finding:
+    """A share, as a finding. `known` is a sentence with {} where it goes, and `asked` ends "cannot tell ..."."""
+    whole, dissenters = span(rows), dissenting(rows)
+    limits, estimates = (
         f"{whole['lower']:.0%} to {whole['upper']:.0%}",
+        [row["estimate"] for row in rows.values()],
     )
-    before, _, after = frame.rpartition("%")
-    if dissent:
+    before, _, after = known.rpartition("{}")
+    if any(flaw.fatal for flaw in flaws):
+        sentence, dissenters = f"These surveys cannot tell {asked}.", []
+    elif not whole["upper"] - whole["lower"] < NARROW:
+        sentence = f"These surveys cannot tell {asked}: it could be anything from {limits}."
+        flaws = [*flaws, TOO_WIDE]
+    elif dissenters:
         amount = f"between {min(estimates):.0%} and {max(estimates):.0%}"
-        sentence = f"{before}{amount}{after}, {_depending(dissent)}. The intervals span {limits}."
+        sentence = f"{before}{amount}{after}, depending on the model (95% interval {limits})."
     else:
-        interval = f" (95% interval {limits})" * bool(whole["lower"] < whole["upper"])
-        sentence = f"{before}{'perhaps ' * bool(flaws)}{whole['estimate']:.0%}{after}{interval}."
-    return _judged(key, rows, sentence, dissent, flaws)
-
-
-def occupancy(accounts: Sequence[Account], label: str, of: str) -> Finding:
-    rows = {one: one.pasts(of).overall().loc["mean"] for one in accounts}
-    lead = "In an average season" if accounts[0].fit.surveys.n_seasons > 1 else "In this season"
-    frame = f"{lead}, {words.subject_of(label)} occupied % of these sites"
-    return share(("occupancy", "", label), rows, frame, _flaws(accounts, "detection"))
-
-
-def trend(accounts: Sequence[Account], label: str, of: str) -> Finding:
-    rows = {one: one.pasts(of).overall().loc["change"] for one in accounts}
-    trends, subject = [one.pasts(of).trend() for one in accounts], words.subject_of(label)
-    ways = {one: findings.direction(row) for one, row in rows.items()}
-    dissent = [one for one in accounts if ways[one] != ways[accounts[0]]]
-    flaws = _flaws(accounts, "detection", "season")
-    if dissent:
-        estimates, clear = [row["estimate"] for row in rows.values()], set(ways.values()) - {0}
-        verb = "risen or fallen" if len(clear) > 1 else "risen" if 1 in clear else "fallen"
-        least, most = findings.change(min(estimates)), findings.change(max(estimates))
-        sentence = (
-            f"The share of these sites occupied by {subject} may or may not have {verb} {findings.period(trends[0])}, "
-            f"{_depending(dissent)}. The models give {least if least == most else f'from {least} to {most}'}, "
-            "and differ on whether that is clear."
-        )
-    else:
-        lucky = bool(ways[accounts[0]]) and not all(_beyond_luck(one, of) for one in accounts)
-        sentence = findings.about_trend(*trends, subject=subject, hedged=bool(flaws), lucky=lucky)
-        flaws += [("", "more sites, or more seasons")] * lucky
-    return _judged(("trend", "", label), rows, sentence, dissent, flaws)
-
-
-def _beyond_luck(account: Account, of: str) -> bool:
-    """McNemar's test, with the doubt about the states added: were more sites gained than lost, or fewer?"""
-    pasts, fit = account.pasts(of), account.fit
-    first, *_, last = pasts.trend()["estimate"].dropna()
-    changed = min(np.nansum(pasts.centre.gained + pasts.centre.lost), first + last - 2 * first * last)
-    _, lower, upper = pasts.overall().loc["change"]
-    variance = changed / fit.surveys.counts[fit.design.recorded].sum() + ((upper - lower) / (2 * Z95)) ** 2
-    return bool(abs(last - first) > Z95 * np.sqrt(variance))
-
-
-def detection(accounts: Sequence[Account], label: str, of: str, species: int) -> Finding:
-    rows = {one: one.detection(of, species) for one in accounts}
-    frame = f"A visit to an occupied site found {words.subject_of(label)} % of the time"
-    return share(("detection", "p", label), rows, frame, _flaws(accounts, "detection"))
-
-
-def other_chances(accounts: Sequence[Account]) -> Iterator[Finding]:
-    frames = {
-        "delta": "A detection at a breeding site showed the breeding % of the time",
-        "f": "A visit to an empty site gave a false detection % of the time",
-    }
-    for name in frames.keys() & accounts[0].fit.design.indices.keys():
-        tables = {one: one.fit.predict(name) for one in accounts if name in one.fit.design.indices}
-        rows = {
-            one: own.iloc[0] for one, own in tables.items() if len(own) == 1 and own.notna().all(axis=None)
-        }
-        if accounts[0] in rows:
-            yield share(("detection", name, ""), rows, frames[name], _flaws(accounts))
-
-
-def outlook(
-    accounts: Sequence[Account], label: str, of: str, tables: Mapping[Account, pd.DataFrame]
-) -> Finding:
-    """For the last season ahead."""
-    rows = {one: own.iloc[-1] for one, own in tables.items()}
-    frame = f"In season {tables[accounts[0]].index[-1]}, expect {words.subject_of(label)} at % of these sites"
-    flaws = _flaws(accounts, "detection", "memory") + [ONE_INTERVAL] * (accounts[0].fit.surveys.n_seasons < 3)
-    starts = {one: one.pasts(of).trend().dropna(subset="estimate").iloc[-1] for one in tables}
-    return share(("outlook", "", label), rows, frame, flaws, starts)
-
-
-def lead(family: str, covariate: str) -> Finding:
-    sentence = (
-        f"AICc likes a link between {words.rate(family)} and {covariate}, but it did not pass the test, "
-        "and may be noise."
-    )
-    return Finding("effect", family, covariate, np.nan, np.nan, np.nan, "lead", sentence)
-
-
-def effect(
-    accounts: Sequence[Account],
-    family: str,
-    covariate: str,
-    names: Sequence[str],
-    curves: pd.DataFrame,
-    covariances: Callable[[Fit], list[Array]],
-) -> Iterator[Finding]:
-    """A row for each of its coefficients, which stand or fall together."""
-    slopes, clear = {}, {}
-    for one in accounts:
-        design = one.fit.design
-        places = [design.names.index(name) for name in names]
-        values = (design.to_coefficients @ one.fit.theta)[places]
-        spreads = [whole[np.ix_(places, places)] for whole in covariances(one.fit)]
-        reach = Z95 * np.sqrt(np.max([np.diag(spread) for spread in spreads], axis=0))
-        sound = one.fit.summary()["se"].iloc[places].notna().all()
-        reach = reach if sound else reach * np.nan
-        slopes[one] = pd.DataFrame({"estimate": values, "lower": values - reach, "upper": values + reach})
-        clear[one] = sound and all(_is_clear(values, slopes[accounts[0]]["estimate"], own) for own in spreads)
-    dissent, flaws = [one for one in accounts[1:] if not clear[one]], []
-    how = "drift over the seasons" if covariate == "trend" else f"depend on {covariate}"
-    sentence = f"{words.opening(words.rate(family))} may {how}"
-    if not clear[accounts[0]]:
-        sentence += ", but the link is not clear once we allow for the scatter among sites or areas."
-        flaws = [("", "more sites, further apart")]
-    elif dissent:
-        supposing = words.joined((words.story(one.doubt).supposing for one in dissent if one.doubt), "or if")
-        sentence += f", but the link is not clear if {supposing}."
-    else:
-        sentence = findings.about_effect(family, covariate, curves, accounts[0].fit.surveys.species)
-    for number, name in enumerate(names):
-        term = name.partition(": ")[2] if len(names) > 1 else covariate
-        rows = {one: own.iloc[number] for one, own in slopes.items()}
-        yield _judged(("effect", family, term), rows, sentence, dissent, flaws)
-
-
-def _is_clear(values: Array, chosen: pd.Series, covariance: Array) -> bool:
-    """By Wald's test, and in the chosen model's direction."""
-    size = np.sqrt(np.diag(covariance)).clip(min=1e-300)
-    pull = np.linalg.pinv(covariance / np.outer(size, size)) @ (values / size)
-    return bool(chdtrc(len(values), pull @ (values / size)) < ALPHA and pull @ (chosen / size) > 0)
-
-
-def covariances(fit: Fit) -> list[Array]:
-    """By the model, by site and, where there is a map, by blocks of it."""
-    blocks = None
-    if located := coordinate_names(fit.surveys, fit.model.coordinates):
-        ranks = pd.DataFrame(positions(fit.surveys, located)).rank(pct=True).fillna(0).to_numpy()
-        blocks = np.ceil(ranks[:, :2] * BLOCKS) @ [1, BLOCKS + 1]
-    with one_thread():
-        return robust.covariances(fit, blocks)
+        amount = f"perhaps {whole['estimate']:.0%}" if flaws else f"{whole['estimate']:.0%}"
+        interval = f" (95% interval {limits})" if whole["lower"] < whole["upper"] else ""
+        sentence = f"{before}{amount}{after}{interval}."
+    return judged(key, whole, sentence, [*disagreement(dissenters), *flaws])

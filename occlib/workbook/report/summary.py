@@ -1,4 +1,4 @@
-"""The findings that open a report, and the cautions that go with them."""
+"""All of a report's findings in words, and the cautions that go with them."""
 
 import pandas as pd
 
@@ -6,7 +6,7 @@ from occlib.errors import ConvergenceWarning
 from occlib.fitting.predictors import OCCASIONS
 from occlib.inference.checks.assumptions import ALPHA
 from occlib.selection.tested import NO_PROOF
-from occlib.workbook.report import advice, findings, words
+from occlib.workbook.report import advice, findings
 from occlib.workbook.report.analysis import Analysis
 
 NOTICEABLE_C_HAT = 1.2  # a smaller one is only in the methods
@@ -18,25 +18,31 @@ def main_findings(study: Analysis, standing: str | None = None) -> list[str]:
     return list(dict.fromkeys(one.sentence for one in study.findings if one.standing in wanted))
 
 
-def why_fragile(study: Analysis) -> list[str]:
-    """Many findings share a reason or a remedy, so each is given once."""
-    reasons = dict.fromkeys(reason for one in study.findings for reason in one.reasons)
-    remedies = dict.fromkeys(remedy for one in study.findings for remedy in one.remedies)
-    return [*reasons, *[f"What would help to settle this: {'; '.join(remedies)}."] * bool(remedies)]
+def with_reasons(study: Analysis, standing: str) -> list[str]:
+    """Many findings share a reason, so each is given in full only once."""
+    said: set[str] = set()
+    texts = {}
+    for one in study.findings:
+        if one.standing == standing and one.sentence not in texts:
+            texts[one.sentence] = " ".join(
+                [one.sentence, *(reason for reason in one.reasons if reason not in said)]
+            )
+            said.update(one.reasons)
+    return list(texts.values())
+
+
+def remedies(study: Analysis) -> list[str]:
+    found = dict.fromkeys(remedy for one in study.findings for remedy in one.remedies)
+    return [f"What would help to settle the fragile findings: {'; '.join(found)}."] if found else []
 
 
 def about_covariates(study: Analysis) -> list[str]:
-    effects = [one for one in study.findings if one.topic == "effect"]
-    of_detection, said = study.best.design.stages["detection"], []
-    if study.tests and all(one.standing == "lead" or one.family in of_detection for one in effects):
-        said.append("No covariate or trend passed the test for a link with where the species is.")
-    if leads := [one for one in effects if one.standing == "lead"]:
-        listed = "; ".join(
-            f"{words.rate(family)} ({', '.join(one.term for one in leads if one.family == family)})"
-            for family in dict.fromkeys(one.family for one in leads)
-        )
-        said.append(f"Leads, which AICc likes but which may be noise: {listed}.")
-    return said + [NO_PROOF] * bool(study.tests)
+    if study.community or not study.selection or not study.tests:
+        return []
+    effects = [one for one in study.findings if one.topic == "effect" and one.standing != "lead"]
+    if all(one.family in study.best.design.stages["detection"] for one in effects):
+        return [f"No covariate or trend passed the test for a link with where the species is. {NO_PROOF}"]
+    return [NO_PROOF]
 
 
 def _signs_of_overfitting(study: Analysis) -> list[str]:
@@ -61,9 +67,16 @@ def _signs_of_overfitting(study: Analysis) -> list[str]:
 
 
 def cautions(study: Analysis) -> list[str]:
-    best, surveys, found = study.best, study.surveys, []
+    surveys, found = study.surveys, []
     if study.synthetic:
         found.append("These data are synthetic, and say nothing about any real species.")
+    if study.community:
+        found.append(
+            "A community's model is not checked. If detection differs much among sites, richness is underestimated. "
+            "For the full report on one species, name it in species."
+        )
+        return found + surveys.notes[len(study.as_read.notes) :]
+    best = study.best
     if surveys.n_visits == 1 and findings.estimates_detection(best):
         how = advice.how_to(study.reader, *advice.SWITCHES["census"])
         found.append(
@@ -78,7 +91,12 @@ def cautions(study: Analysis) -> list[str]:
             "The records scatter more than the chosen model allows, "
             f"so its standard errors are multiplied by {best.c_hat**0.5:.2f}."
         )
-    elif best.c_hat == 1 and study.test and study.test.p_value < ALPHA and len(study.accounts) == 1:
+    elif (
+        best.c_hat == 1
+        and study.test
+        and study.test.p_value < ALPHA
+        and not any(one.gain > 0 for one in study.supported)
+    ):
         found.append("The records scatter more than the model allows, and no interval is widened for it.")
     if best.design.coupling:
         found.append(

@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
-from occlib.selection.rivals import Doubt
+from occlib.selection.rivals import Alternative
 
 FAMILIES = {
     "psi": "first-season occupancy",
@@ -37,13 +38,12 @@ PARAMETERS = {
 }
 
 
-def subject_of(label: str) -> str:
-    return {"occupied": "the species", "breeding": "breeders"}.get(label, label)
-
-
 def joined(phrases: Iterable[str], word: str = "and") -> str:
     *others, last = dict.fromkeys(phrases)
-    return f"{', '.join(others)}{',' * (' ' in last)} {word} {last}" if others else last
+    if not others:
+        return last
+    comma = "," if " " in last else ""  # to set long items apart
+    return f"{', '.join(others)}{comma} {word} {last}"
 
 
 def opening(text: str) -> str:
@@ -73,7 +73,24 @@ class Story(NamedTuple):
 
 UNSEEN = "how many sites are nearly undetectable"
 MORE_VISITS = "more visits each season, above all to sites with no detection yet"
+OF_DETECTION = ("uneven", "kinds", "false")
 STANDARD = {
+    "best": Story("the model with the lowest AICc is right", "which terms are in the model", "more sites"),
+    "rates": Story(
+        "the species' own rates differ by season, and detection does not",
+        "whether it was the species or its detection that changed between seasons",
+        "a check in each season that the method still finds the species where it is known to be",
+    ),
+    "time": Story(
+        "each species' rates drift with time",
+        "whether both species simply changed with time",
+        "removing the first species from some sites",
+    ),
+    "habitat": Story(
+        "there are two hidden kinds of habitat",
+        "whether the two species simply favour different sites",
+        "measuring the habitat at each site",
+    ),
     "uneven": Story("detection differs among sites", UNSEEN, MORE_VISITS),
     "kinds": Story("detection is low at one kind of site", UNSEEN, MORE_VISITS),
     "false": Story(
@@ -83,17 +100,71 @@ STANDARD = {
     ),
 }
 
+STANDARD["rates and uneven"] = STANDARD["rates"]._replace(
+    supposing="the species' own rates differ by season, and detection differs only among sites"
+)
 
-def story(doubt: Doubt) -> Story:
-    if doubt.kind in STANDARD:
-        return STANDARD[doubt.kind]
-    assert doubt.addition
-    family, term = doubt.addition
+
+def story(alternative: Alternative) -> Story:
+    if alternative.kind in STANDARD:
+        return STANDARD[alternative.kind]
+    assert alternative.addition
+    family, term = alternative.addition
     covariate = re.sub(r"^(species|parameter):|`", "", term.split(" + ")[0])
     how, remedy = {
         "season": ("differs by season", "the same effort and method in every season"),
         "visit": ("differs by visit", "a record of each visit's date, effort and weather"),
         "space": ("depends on nearby sites", "measuring the habitat that nearby sites share"),
         "covariates": (f"depends on {covariate}", f"more sites that differ in {covariate}"),
-    }.get(doubt.kind, ("differs among sites", "more seasons, and measuring how the sites differ"))
+    }.get(alternative.kind, ("differs among sites", "more seasons, and measuring how the sites differ"))
     return Story(f"{rate(family)} {how}", f"whether {rate(family)} {how}", remedy)
+
+
+def points(share: float) -> str:
+    """A difference between two shares, in percentage points and without its sign."""
+    size = abs(100 * share)
+    number = f"{size:.0f}" if size >= 0.95 or size < 0.05 else f"{size:.1f}"
+    return f"{number} point" if number == "1" else f"{number} points"
+
+
+def change(share: float) -> str:
+    if points(share) == "0 points":
+        return "no change"
+    return f"a {'rise' if share > 0 else 'fall'} of {points(share)}"
+
+
+def span_of_points(lower: float, upper: float) -> str:
+    """For an interval that lies on one side of 0."""
+    least, most = sorted((lower, upper), key=abs)
+    return f"{points(least).split()[0]} to {points(most).split()[0]}"
+
+
+def season(label: object) -> str:
+    """A year names itself."""
+    return str(label) if re.search(r"\d{4}", str(label)) else f"season {label}"
+
+
+def seasons(labels: Sequence[object], every: Sequence[object]) -> str:
+    """Some of `every` season, with each unbroken run named by its ends."""
+    if len(labels) == 1:
+        return season(labels[0])
+    place = {label: number for number, label in enumerate(every)}
+    parts = []
+    for _, pairs in groupby(enumerate(labels), lambda pair: place[pair[1]] - pair[0]):
+        run = [str(label) for _, label in pairs]
+        parts += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else run
+    if len(parts) > 5:
+        return f"{len(labels)} of the seasons, the last of them {season(labels[-1])}"
+    text = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    return text if season(labels[0]) == str(labels[0]) else f"seasons {text}"
+
+
+def counted(number: float, noun: str) -> str:
+    return f"{number:,g} {noun}" if number == 1 else f"{number:,g} {noun}s"
+
+
+def value_of(value: str | float) -> str:
+    """A covariate's value, as a sentence needs it."""
+    if isinstance(value, str):
+        return value
+    return f"{value:.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
