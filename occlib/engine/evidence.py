@@ -11,6 +11,8 @@ from occlib.engine.records import Records
 from occlib.engine.tables import Rates
 from occlib.surveys.coding import HABITAT
 
+Listed = tuple[Array, Array, Array]
+
 
 def habitat_evidence(model: Declaration, suitable: Array) -> Array:
     """(state, season, site): log zero where a record of habitat rules the state out."""
@@ -24,13 +26,20 @@ class Evidence:
     """Records tallied by the ways in which each state could have produced them. Rates come in a batch.
 
     The batch shares the records, unless they have an axis of studies just before the sites.
-    Only the `seasons` given have visits, and rates of detection come for those alone.
+    Only the `seasons` given have visits, and rates of detection come for those alone. Where most visits were never
+    made, `listed` gives the (visit, season, site) of each that was, with those of a site's season together. Rates of
+    detection then come as one row, for those visits alone.
     """
 
     def __init__(
-        self, model: Declaration, records: Records, by_visit: bool, seasons: Array | slice = slice(None)
+        self,
+        model: Declaration,
+        records: Records,
+        by_visit: bool,
+        seasons: Array | slice = slice(None),
+        listed: Listed | None = None,
     ) -> None:
-        self.model, self.seasons = model, seasons
+        self.model, self.seasons, self.listed = model, seasons, listed
         visits, suitable, self.weights = records.arrays
         if self.weights.ndim == 1:
             visits, suitable = visits[..., None, :], suitable[..., None, :]
@@ -57,7 +66,14 @@ class Evidence:
                     tallies += [tally] * len(options)
         if not ways:
             ways, tallies = [0], [np.zeros((1, *suitable.shape))]
-        self.tallies = np.ascontiguousarray(np.array(tallies)[:, :, seasons], float)
+        if listed:
+            visit, season, site = listed
+            self.tallies = np.array([tally[visit % len(tally), season, 0, site] for tally in tallies], float)[
+                :, None, None, None
+            ]
+            self._firsts = np.flatnonzero(np.diff(season * len(self.weights) + site, prepend=-1))
+        else:
+            self.tallies = np.ascontiguousarray(np.array(tallies)[:, :, seasons], float)
         self.state_of_way = np.array(ways) // table.shape[1]
         self.ways_of_state = np.eye(len(model.states))[:, self.state_of_way]
         self.powers = table.powers[ways]
@@ -78,7 +94,13 @@ class Evidence:
             log_ways[group] = total / len(shares[-1])
         of_visits = mix(self.ways_of_state, np.einsum("wvtbs,wvtbs->wtbs", self.tallies, log_ways))
         log_evidence = self.ruled_out.repeat(of_visits.shape[2] // self.ruled_out.shape[2], axis=2)
-        log_evidence[:, self.seasons] += of_visits
+        if self.listed:
+            _, season, site = (index[self._firsts] for index in self.listed)
+            log_evidence.swapaxes(1, 2)[..., season, site] += np.add.reduceat(
+                of_visits[:, 0], self._firsts, axis=-1
+            )
+        else:
+            log_evidence[:, self.seasons] += of_visits
         return log_evidence, shares
 
     def smooth(self, rates: dict[str, Rates], apart: bool = False, prior: Array = ONE_NODE) -> Pass:
@@ -97,7 +119,11 @@ class Evidence:
         log_evidence, shares = self._log_evidence(rates)
         result = forward_backward(*self.model.chain(rates), log_evidence, self.weights, prior=prior)
 
-        ways = self.tallies * result.states[:, self.seasons][self.state_of_way, None]
+        if self.listed:
+            states = result.states.swapaxes(1, 2)[:, None, :, self.listed[1], self.listed[2]]
+        else:
+            states = result.states[:, self.seasons]
+        ways = self.tallies * states[self.state_of_way, None]
         ways = sum_to(ways, (0, *rates["detection"].chance.shape[1:]))
         for group, share in zip(self.alternatives, shares, strict=True):
             ways[group] *= share

@@ -72,13 +72,14 @@ class Optimum(NamedTuple):
 def maximise(
     likelihood: Likelihood, starts: int | None, seed: Seed, hints: Sequence[Array] = (), rough: bool = False
 ) -> Optimum:
-    """`rough` leaves the groups' sds and the grid as they start. That will do for draws, which average over sds."""
+    """`rough` leaves the groups' sds as they start. That will do if they start at a like model's, or only for draws."""
     optimum = Optimum(likelihood, *search(likelihood, starts, seed, hints))
     if not likelihood.design.effects or np.isinf(optimum.peak.loglik):
         return optimum
-    if rough:
-        return optimum.expanded_at(optimum.peak.theta, optimum.peak.finished)
-    optimum = _with_best_sds(_on_a_fine_grid(optimum, starts, seed))
+    optimum = _on_a_fine_grid(optimum, starts, seed)
+    if rough and likelihood.design.effects.by_group:
+        return optimum.expanded_at(likelihood.design.in_order(optimum.peak.theta), optimum.peak.finished)
+    optimum = _with_best_sds(optimum)
     if optimum.laplace:  # the new sds may call for a finer grid still
         checked = _on_a_fine_grid(optimum, 1, seed)
         if checked.likelihood is not optimum.likelihood:

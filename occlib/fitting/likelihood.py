@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from occlib.arrays import Array, group_rows, sum_to, take_sites
-from occlib.engine.evidence import Evidence
+from occlib.engine.evidence import Evidence, Listed
 from occlib.engine.forward_backward import Pass
 from occlib.engine.records import Records
 from occlib.fitting.design import Design, Matrices
@@ -16,6 +16,7 @@ from occlib.fitting.random_effects import RandomEffects
 
 BLOCK_CELLS = 64_000  # visits in a block of sites: small enough to stay in the processor's cache
 MIN_CHAINS = 500
+SPARSE = 0.65  # if a smaller share of the possible visits was made, it pays to list those alone
 
 
 class Likelihood:
@@ -25,13 +26,19 @@ class Likelihood:
         self.design, self._data = design, (records, matrices)
         matrices = matrices or design.matrices
         by_visit = varies_by_visit(design, matrices)
-        records, matrices, seasons_visited = _without_blanks(design, records, matrices)
+        sparse = by_visit and 0 < records.made.mean() < SPARSE
+        seasons_visited: Array | slice = slice(None)
+        if not sparse:
+            records, matrices, seasons_visited = _without_blanks(design, records, matrices)
         first, self.group = identical_sites(records, matrices, by_visit)
         self.weights = np.bincount(self.group, records.weights)
         visits, seasons, _ = records.visits.shape
         nodes = len(design.effects.prior)
         per_site = seasons * (visits if by_visit else 1) * nodes
         self.cells = len(first) * per_site  # a measure of one evaluation's cost
+        if sparse:
+            per_site = max(round(per_site * records.made.mean()), seasons * nodes)
+        self._held = len(first) * per_site  # the cells that an evaluation really holds
         blocks = -(-len(first) // max(BLOCK_CELLS // per_site, 500 // nodes, 1))
         self._dealt = [np.arange(block, len(first), blocks) for block in range(blocks)]  # each a fair sample
         self.detections = records.detections
@@ -39,7 +46,11 @@ class Likelihood:
         for rows in self._dealt:
             block = records.take(first[rows]).weighted(self.weights[rows])
             columns = {family: take_sites(matrix, first[rows]) for family, matrix in matrices.items()}
-            self.blocks.append((Evidence(design.model, block, by_visit, seasons_visited), columns))
+            listed = _visits_made(block) if sparse else None
+            for key in design.keys("detection") if listed else ():
+                spread = np.broadcast_to(columns[key], (len(columns[key]), *block.visits.shape))
+                columns[key] = np.ascontiguousarray(spread[(slice(None), *(listed or ()))][:, None, None])
+            self.blocks.append((Evidence(design.model, block, by_visit, seasons_visited, listed), columns))
 
     def with_effects(self, effects: RandomEffects) -> "Likelihood":
         design = copy.copy(self.design)
@@ -71,7 +82,7 @@ class Likelihood:
         # The pass over the seasons is a Python loop, so a long study of few sites needs a wider batch.
         chains = len(self.weights) * len(self.design.effects.prior)
         size = max(
-            BLOCK_CELLS // (4 * self.cells), min(MIN_CHAINS // chains, 2 * BLOCK_CELLS // self.cells), 1
+            BLOCK_CELLS // (4 * self._held), min(MIN_CHAINS // chains, 2 * BLOCK_CELLS // self._held), 1
         )
         return [thetas[start : start + size] for start in range(0, len(thetas), size)]
 
@@ -177,6 +188,11 @@ def _by_cell(columns: Array, values: Array) -> tuple[Array, Array]:
 
 def varies_by_visit(design: Design, matrices: Matrices) -> bool:
     return any(matrices[key].shape[1] > 1 for key in design.keys("detection"))
+
+
+def _visits_made(records: Records) -> Listed | None:
+    season, site, visit = np.nonzero(records.made.transpose(1, 2, 0))
+    return (visit, season, site) if len(visit) else None
 
 
 def _without_blanks(

@@ -19,6 +19,10 @@ from occlib.models.fit import Fit
 from occlib.surveys import Surveys
 
 
+class RoughFit(Fit):
+    rough = True
+
+
 def require_one_model(model: object) -> None:
     if not isinstance(model, Declaration):
         raise ModelError(
@@ -34,10 +38,11 @@ def estimate(
     starts: int | None = None,
     seed: Seed = 0,
     near: Fit | None = None,
+    rough: bool = False,
 ) -> Fit:
     """As `model.fit`, but leaves standard errors and warnings until they are asked for.
 
-    `near` is a fit of a like model to the same surveys, to start from.
+    `near` is a fit of a like model to the same surveys, to start from. `rough` keeps its sds for any groups.
     """
     require_one_model(model)
     records = near.records if near else Records.of(model, surveys)
@@ -46,7 +51,7 @@ def estimate(
             return CoupledFit.find(model, surveys, records, n, starts, seed, near)
         design = Design(model, surveys, records)
         hints = [design.start_from(near.design, near.theta)] if near else []
-        return Fit(design, surveys, records, n, starts, seed, hints)
+        return (RoughFit if rough else Fit)(design, surveys, records, n, starts, seed, hints)
 
 
 def estimate_each(model: Declaration, studies: Sequence[Surveys], starts: int | None) -> list[Fit]:

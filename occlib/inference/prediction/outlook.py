@@ -4,11 +4,14 @@ Each run is one possible future: it draws the coefficients, each site's effect a
 the seasons to come, and then each site's fate.
 """
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 import pandas as pd
 
 from occlib.arrays import Array, Seed, take_sites
 from occlib.engine import effects
+from occlib.engine.effects import Effect
 from occlib.engine.simulation import choose, walk
 from occlib.fitting.design import Design
 from occlib.fitting.estimates import Estimates
@@ -22,8 +25,17 @@ from occlib.surveys import check_size
 
 
 def outlook(
-    estimates: Estimates, seasons: pd.Index, inside: Array, thetas: Array, seed: Seed
-) -> pd.DataFrame:
+    estimates: Estimates,
+    seasons: pd.Index,
+    insides: Sequence[Array],
+    thetas: Array,
+    seed: Seed,
+    borrowed: Mapping[Effect, Array] | None = None,
+) -> list[pd.DataFrame]:
+    """A table for each of the `insides`, which mark states.
+
+    `borrowed` gives effects of season that the model lacks, each with an sd for every run.
+    """
     design, counts = estimates.design, estimates.surveys.counts
     crowd = np.ceil(counts).astype(int)  # sites that share a row have fates of their own
     check_size(int(crowd.sum()), len(seasons), 1)
@@ -33,16 +45,22 @@ def outlook(
     swinging = {family: _swings(design, family) for family in _swinging_families(design)}
     rng, shares = np.random.default_rng(seed).spawn(1)[0], []
     with one_thread():
-        for theta in progress(thetas, "Outlook"):
+        for run, theta in enumerate(progress(thetas, "Outlook")):
             now = likelihood.at_the_end(theta)[..., sites]
             state, node = np.divmod(choose(now.reshape(-1, len(sites)), sites.shape, rng), now.shape[1])
             shifts = _coming_effects(design, theta, sites, node, len(seasons), rng)
+            for effect, sds in (borrowed or {}).items():
+                effects.add_shift(shifts, effect, sds[run] * rng.standard_normal((1, len(seasons), 1)))
             for family, columns in swinging.items():
                 logits = design.logits(family, theta, {family: take_sites(columns, sites)})
                 shifts[family] = shifts.get(family, 0) + _like_the_past(logits, len(seasons), rng)
             step = dynamics.step_after(theta, sites, shifts)
             _, *future = walk(np.eye(len(now))[:, state], step, range(len(seasons)), rng)
-            shares.append([np.average(states[inside].sum(axis=0), weights=weights) for states in future])
+            shares.append(np.array(insides) @ (np.array(future) @ weights).T / weights.sum())
+    return [_summarised(own, seasons) for own in np.swapaxes(shares, 0, 1)]
+
+
+def _summarised(shares: Array, seasons: pd.Index) -> pd.DataFrame:
     estimate = np.mean(shares, axis=0)
     lower, upper = np.quantile(shares, [0.025, 0.975], axis=0, method="inverted_cdf")
     limits = {"lower": np.minimum(lower, estimate), "upper": np.maximum(upper, estimate)}

@@ -62,7 +62,7 @@ class Predictive(Estimates):
         ahead = require_count("ahead", ahead)
         seasons = projection.season_labels(self.surveys, ahead)[-ahead:]
         inside, thetas = self.model.membership(of), self._scenarios(require_count("runs", runs, 2), seed)[0]
-        return outlook.outlook(self, seasons, inside, thetas, seed)
+        return outlook.outlook(self, seasons, [inside], thetas, seed)[0]
 
     def random_effects(self) -> pd.DataFrame:
         """What each site, season and group adds to the logits, given the data. An interval's is under its first season.
@@ -105,7 +105,7 @@ class Predictive(Estimates):
         groups = sites_by_level(self.surveys, by, self.design.recorded)
         scenarios = self._scenarios(require_count("runs", runs, 2), seed)
         series = {
-            level: Trajectories.of(self, of, *scenarios, seed, sites).trend()
+            level: Trajectories.of_each(self, [of], *scenarios, seed, sites)[0].trend()
             for level, sites in groups.items()
         }
         return pd.concat(series, names=[by])
@@ -136,4 +136,6 @@ class Predictive(Estimates):
         return self.trajectories(of, seed, runs).turnover()
 
     def trajectories(self, of: str | None, seed: Seed, runs: int) -> Trajectories:
-        return Trajectories.of(self, of, *self._scenarios(require_count("runs", runs, 2), seed), seed)
+        return Trajectories.of_each(self, [of], *self._scenarios(require_count("runs", runs, 2), seed), seed)[
+            0
+        ]

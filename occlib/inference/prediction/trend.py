@@ -5,6 +5,7 @@ of those pasts holds the doubt about both.
 """
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -20,6 +21,8 @@ from occlib.fitting.search import one_thread
 from occlib.inference.prediction.projection import followed
 from occlib.repeat import progress
 from occlib.surveys.container import Surveys, levels_of
+
+Numbers = tuple[Array, Array]  # of the sites in each state, and making each move
 
 
 class Shares(NamedTuple):
@@ -46,17 +49,21 @@ class Trajectories:
     drawn: Shares
 
     @classmethod
-    def of(
+    def of_each(
         cls,
         estimates: Estimates,
-        of: str | None,
+        subjects: Sequence[str | None],
         thetas: Array,
         best: Array | None,
         seed: Seed,
         among: Array | None = None,
-    ) -> "Trajectories":
-        """The estimates are those at `best` or, if there is none, the means over `thetas`. `among` marks some sites."""
-        design, inside = estimates.design, estimates.model.membership(of)
+    ) -> list["Trajectories"]:
+        """For each of the `subjects`, from one set of draws. `among` marks the sites, if not all are wanted.
+
+        The estimates are those at `best` or, if there is none, the means over `thetas`.
+        """
+        design, model = estimates.design, estimates.model
+        insides = [model.membership(of) for of in subjects]
         sites, known = followed(
             design, estimates.surveys, design.recorded if among is None else design.recorded & among
         )
@@ -64,14 +71,22 @@ class Trajectories:
         likelihood = Likelihood(design, estimates.records.take(sites), matrices)
         rng = np.random.default_rng(seed)
         with one_thread():
-            expected, drawn = _shares(likelihood, thetas, inside, rng)
-            at_best = expected if best is None else _shares(likelihood, best[None], inside, rng)[0]
-        centre = Shares(*(values.mean(axis=1, keepdims=True) for values in at_best))
-        if estimates.c_hat > 1:
-            drawn = _widened(drawn, expected, estimates.c_hat, _limits(likelihood, estimates.theta, inside))
-        for held, gained, lost, displaced in (centre, drawn):
-            held[known:] = gained[known - 1 :] = lost[known - 1 :] = displaced[known - 1 :] = np.nan
-        return cls(estimates.surveys.seasons, centre, drawn)
+            expected_numbers, drawn_numbers = _numbers(likelihood, thetas, rng)
+            at_best = expected_numbers if best is None else _numbers(likelihood, best[None], rng)[0]
+        found, unsuitable = [], np.array(model.suitability or [1] * len(model.states)) == 0
+        for inside in insides:
+            expected, drawn, central = (
+                Shares.of(*own, inside, unsuitable) for own in (expected_numbers, drawn_numbers, at_best)
+            )
+            centre = Shares(*(values.mean(axis=1, keepdims=True) for values in central))
+            if estimates.c_hat > 1:
+                drawn = _widened(
+                    drawn, expected, estimates.c_hat, _limits(likelihood, estimates.theta, inside)
+                )
+            for held, gained, lost, displaced in (centre, drawn):
+                held[known:] = gained[known - 1 :] = lost[known - 1 :] = displaced[known - 1 :] = np.nan
+            found.append(cls(estimates.surveys.seasons, centre, drawn))
+        return found
 
     def trend(self) -> pd.DataFrame:
         centre, drawn = self.centre.held, self.drawn.held
@@ -114,10 +129,8 @@ def sites_by_level(surveys: Surveys, name: str, wanted: Array) -> dict[Any, Arra
     return {level: values == level for level in levels}
 
 
-def _shares(
-    likelihood: Likelihood, thetas: Array, inside: Array, rng: np.random.Generator
-) -> tuple[Shares, Shares]:
-    """For each theta, the shares expected given the data, and those in one possible past."""
+def _numbers(likelihood: Likelihood, thetas: Array, rng: np.random.Generator) -> tuple[Numbers, Numbers]:
+    """For each theta, the numbers of sites that are expected given the data, and those in one possible past."""
     portions, design = [], likelihood.design
     prior = design.effects.prior
     for portion in progress(likelihood.portions(thetas), "Trend"):
@@ -129,10 +142,7 @@ def _shares(
             blocks.append((*expected, *_draw(states, moves, weights, rng)))
         portions.append([sum(part) for part in zip(*blocks, strict=True)])
     totals = [np.concatenate(part, axis=-1) for part in zip(*portions, strict=True)]
-    unsuitable = np.array(design.model.suitability or [1] * len(inside)) == 0
-    return Shares.of(totals[0], totals[1], inside, unsuitable), Shares.of(
-        totals[2], totals[3], inside, unsuitable
-    )
+    return (totals[0], totals[1]), (totals[2], totals[3])
 
 
 def _draw(states: Array, moves: Array, weights: Array, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -5,7 +5,9 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
+from itertools import chain
 from numbers import Real
+from operator import methodcaller
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -23,6 +25,7 @@ from occlib.inference.checks.bootstrap import GoodnessOfFit
 from occlib.inference.posterior.draws import sampling_cost
 from occlib.inference.prediction.effects import effects
 from occlib.models.community import CommunityFit
+from occlib.repeat import each
 from occlib.selection.comparison import compare, fit_all
 from occlib.selection.cross_validation import cross_validate
 from occlib.selection.rivals import FAR_BEHIND
@@ -336,25 +339,24 @@ class Analysis:
 
     def _outlook(self) -> None:
         """Under the leading model, and those that end highest and lowest. The table is the chosen model's."""
-        shares, leading = {}, self.supported[0]
-        for subject in self.subjects if self.ahead else ():
-            # Refitting a rival with neighbours is too slow for what it adds.
-            able = [one for one in self.supported if self.best.design.coupling or not one.fit.design.coupling]
+        if not self.ahead:
+            return
+        # Moving sites together under a rival's neighbours is too slow for what it adds.
+        able = [one for one in self.supported if self.best.design.coupling or not one.fit.design.coupling]
+        able, spanned = able or [self.chosen_model], {}
+        for subject in self.subjects:
             last = {one: one.trajectories(subject.of).trend()["estimate"].dropna().iloc[-1] for one in able}
-            ranked = sorted(last, key=last.__getitem__)
-            spanned = list(
-                dict.fromkeys([leading if leading in able else self.chosen_model, *ranked[:1], *ranked[-1:]])
-            )
-            tables = {
-                one: one.outlook(subject.of, self.ahead)
-                for one in dict.fromkeys([*spanned, self.chosen_model])
-            }
+            spanned[subject] = [able[0], min(last, key=last.__getitem__), max(last, key=last.__getitem__)]
+        needed = list(dict.fromkeys([*chain(*spanned.values()), self.chosen_model]))
+        task = methodcaller("outlooks", self.ahead, self.chosen_model.season_sds())
+        tables = dict(
+            zip(needed, each(task, needed, self._jobs if needed[1:] else 1, "Outlooks"), strict=True)
+        )
+        for subject, models in spanned.items():
             self.findings.append(
-                levels.outlook(self.supported, subject, {one: tables[one] for one in spanned})
+                levels.outlook(self.supported, subject, {one: tables[one][subject.of] for one in models})
             )
-            shares[subject.label] = tables[self.chosen_model]
-        if shares:
-            self.tables["forecast_share"] = pd.concat(shares, names=["of"])
+        self._by_subject("forecast_share", tables[self.chosen_model].get)
 
     def _forecast(self) -> None:
         self._by_subject("forecast", lambda of: self.best.forecast(self.grid, self.ahead, of))

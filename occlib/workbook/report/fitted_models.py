@@ -1,7 +1,6 @@
 """The chosen model and its rivals, each with its own account of what happened at the sites."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from occlib.arrays import Array
-from occlib.fitting.design import Design
+from occlib.engine.effects import Effect
 from occlib.fitting.diagnosis import EDGE
 from occlib.fitting.search import one_thread
 from occlib.fitting.uncertainty import Z95
@@ -22,6 +21,7 @@ from occlib.inference.prediction.trend import Trajectories
 from occlib.models.estimation import estimate
 from occlib.models.fit import Fit
 from occlib.models.model import Model
+from occlib.repeat import each
 from occlib.selection.rivals import Alternative, with_term
 from occlib.surveys.container import visits_made
 from occlib.surveys.coordinates import coordinate_names, positions
@@ -30,10 +30,6 @@ RUNS, OUTLOOK_RUNS, RIVAL_RUNS = 1000, 400, 200  # a rival only stretches an int
 SMALL = 3000  # in cells of the likelihood: past this, a posterior is slow and seldom moves a finding
 BLOCKS = 5  # on each side of the map
 CLEAR_FAILURE = 0.01  # several checks bear on a finding, and a true model should seldom fail any
-
-
-class _RoughFit(Fit):
-    rough = True
 
 
 class FittedModel:
@@ -46,6 +42,7 @@ class FittedModel:
     def __init__(self, fit: Fit, seed: int, alternative: Alternative | None = None, gain: float = 0) -> None:
         self.fit, self.seed, self.alternative, self.gain = fit, seed, alternative, gain
         self.favoured = alternative is None
+        self.passed: set[str] = set()  # the checks that a simpler model has passed already
         self.checks: dict[str, Check] = {}
         self._trajectories: dict[str, Trajectories] = {}
 
@@ -80,16 +77,27 @@ class FittedModel:
         with one_thread():
             return robust.covariances(fit, blocks)
 
+    @cached_property
+    def _counted(self) -> list[str]:
+        return [of for of in self.fit.model.presence if of != "suitable"]
+
     def trajectories(self, of: str) -> Trajectories:
-        if of not in self._trajectories:
-            self._trajectories[of] = Trajectories.of(self.fit, of, self.thetas, self.fit.theta, self.seed)
+        if not self._trajectories:
+            every = Trajectories.of_each(self.fit, self._counted, self.thetas, self.fit.theta, self.seed)
+            self._trajectories = dict(zip(self._counted, every, strict=True))
         return self._trajectories[of]
+
+    def check(self, names: Collection[str]) -> None:
+        """Several checks cost little more than one."""
+        if names := [name for name in names if name not in self.checks]:
+            with one_thread():
+                self.checks |= assumptions.run(self.fit, only=names)
 
     def fails(self, name: str) -> bool:
         """Only a season's detection can pass for a trend, so seasons' rates of change do not count."""
-        if name not in self.checks:
-            with one_thread():
-                self.checks |= assumptions.run(self.fit, only=[name])
+        if name in self.passed:
+            return False
+        self.check([name])
         check = self.checks[name]
         family = check.advice.addition[0] if check.advice.addition else None
         beside_the_point = name == "season" and family not in self.fit.design.stages["detection"]
@@ -110,32 +118,68 @@ class FittedModel:
         reach = Z95 * np.sqrt(variance)
         return pd.Series({"estimate": share, "lower": max(share - reach, 0), "upper": min(share + reach, 1)})
 
+    def _lacking_season_effects(self) -> list[Effect]:
+        fit, design = self.fit, self.fit.design
+        families = design.stages["transition"] if fit.surveys.n_seasons > 2 else []
+        free = [family for family in families if family not in [*design.ignored, *with_seasons_apart(design)]]
+        wanted = dict.fromkeys(fit.model.effect(family, "season") for family in free)
+        return [effect for effect in wanted if effect not in fit.model.effects]
+
     @cached_property
     def _future(self) -> tuple[Fit, Array]:
         """With a season effect on each rate of change, however slight: the past cannot show that there is none."""
         fit, model = self.fit, self.fit.model
         assert isinstance(model, Model)
-        for family in fit.design.stages["transition"] if fit.surveys.n_seasons > 2 else []:
-            settled = family in fit.design.ignored or family in with_seasons_apart(fit.design)
-            if not settled and model.effect(family, "season") not in model.effects:
-                model = with_term(model, family, "(1|season)")
-        runs = OUTLOOK_RUNS if self.favoured else RIVAL_RUNS
+        for effect in self._lacking_season_effects():
+            model = with_term(model, effect.families[0], "(1|season)")
         if model is fit.model:
-            return fit, self.thetas[:runs]
-        if fit.design.coupling:
-            richer = estimate(model, fit.surveys, fit.n, 1, self.seed, fit)
-        else:
-            design = Design(model, fit.surveys, fit.records)
-            design.effects = replace(design.effects, levels=fit.design.effects.levels)
-            start = design.start_from(fit.design, fit.theta)
-            richer = _RoughFit(design, fit.surveys, fit.records, fit.n, 1, self.seed, [start])
-        return richer, rough(richer.with_c_hat(fit.c_hat), runs, self.seed)
+            return fit, self.thetas[:OUTLOOK_RUNS]
+        richer = estimate(model, fit.surveys, fit.n, 1, self.seed, fit, rough=True)
+        return richer, rough(richer.with_c_hat(fit.c_hat), OUTLOOK_RUNS, self.seed)
 
-    def outlook(self, of: str, ahead: int) -> pd.DataFrame:
+    def season_sds(self) -> dict[Effect, Array]:
+        """Draws of how much each rate differs among seasons. Rivals borrow them, and so need not be refitted."""
         with one_thread():
             fit, thetas = self._future
-        seasons = season_labels(fit.surveys, ahead)[-ahead:]
-        return outlook.outlook(fit, seasons, fit.model.membership(of), thetas, self.seed)
+        return {one.effect: np.resize(thetas[:, one.sd], RUNS) for one in fit.design.effects.by_group}
+
+    def outlooks(self, ahead: int, lent: Mapping[Effect, Array]) -> dict[str, pd.DataFrame]:
+        """For everything that the model counts. `lent` are the chosen model's `season_sds`."""
+        lacking = self._lacking_season_effects()
+        if self.alternative and set(lacking) <= lent.keys():
+            fit, thetas, borrowed = self.fit, self.thetas, {effect: lent[effect] for effect in lacking}
+        else:
+            with one_thread():
+                (fit, thetas), borrowed = self._future, {}
+        seasons, insides = (
+            season_labels(fit.surveys, ahead)[-ahead:],
+            [fit.model.membership(of) for of in self._counted],
+        )
+        return dict(
+            zip(
+                self._counted,
+                outlook.outlook(fit, seasons, insides, thetas, self.seed, borrowed),
+                strict=True,
+            )
+        )
+
+
+def prepare(models: Sequence[FittedModel], checks: Collection[str], jobs: int | None) -> None:
+    """Do the slow work that the findings will need, on several cores if `jobs` allows."""
+    tasks: list[tuple[FittedModel, Collection[str]]] = [(one, ()) for one in models]
+    if checks:
+        tasks.insert(0, (max(models, key=lambda one: one.gain), checks))
+    for (one, _), done in zip(tasks, each(_prepared, tasks, jobs, "Draws"), strict=True):
+        vars(one).update(done)
+
+
+def _prepared(task: tuple[FittedModel, Collection[str]]) -> dict[str, Any]:
+    model, checks = task
+    if checks:
+        model.check(checks)
+        return {"checks": model.checks}
+    model.trajectories(model._counted[0])
+    return {"thetas": model.thetas, "_trajectories": model._trajectories}
 
 
 def span(rows: Mapping[Any, pd.Series]) -> pd.Series:

@@ -14,17 +14,25 @@ from occlib.selection.rivals import FAR_BEHIND, Alternative, Tried, alternatives
 from occlib.selection.search import separates
 from occlib.selection.tested import STRONG
 from occlib.workbook.report import words
-from occlib.workbook.report.fitted_models import FittedModel
-from occlib.workbook.report.standing import Subject
+from occlib.workbook.report.fitted_models import FittedModel, prepare
+from occlib.workbook.report.standing import FAILED_CHECK, Subject
 
 STARTS = {"kinds": 4, "false": 4}  # any other rival has one, from the chosen model's estimates
 
 
 def _fit(start: Fit, seed: int, alternative: Alternative) -> Fit | str:
     """The rival, or the reason for which it could not be fitted. A rival must never cost the report."""
+    groups = [effect for effect in alternative.model.effects if effect.by != "site"]
+    same_groups = set(groups) <= set(start.model.effects)  # then their sds will hardly have changed
     try:
         return estimate(
-            alternative.model, start.surveys, start.n, STARTS.get(alternative.kind, 1), seed, start
+            alternative.model,
+            start.surveys,
+            start.n,
+            STARTS.get(alternative.kind, 1),
+            seed,
+            start,
+            same_groups,
         )
     except Exception as error:
         return str(error)
@@ -60,6 +68,10 @@ class Rivalry:
         if chosen not in self.supported:
             self.supported.sort(key=lambda one: -one.gain)
             chosen.favoured = False
+        failed = {name for name in FAILED_CHECK if chosen.fails(name)}
+        for one in self.supported:
+            one.passed = FAILED_CHECK.keys() - failed
+        prepare(list(dict.fromkeys([*self.supported, chosen])), failed, jobs)
 
     def _is_insured(self, alternative: Alternative | None) -> bool:
         return self._vanished and alternative is not None and alternative.kind == "rates"
