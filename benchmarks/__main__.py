@@ -22,6 +22,7 @@ NAMES = [
     "effects",
     "communities",
     "findings",
+    "stories",
     "previous",
 ]
 

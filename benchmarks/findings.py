@@ -1,6 +1,5 @@
 """How often the report says what is not there, how often it finds what is, and how long it takes."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -8,6 +7,7 @@ from collections.abc import Callable
 from functools import cache, partial
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,6 @@ from scipy.special import expit
 import occlib as oc
 from benchmarks import studies
 from benchmarks.common import FIELD_DATA, ROOT, report, seconds
-from benchmarks.previous import RELEASE
 from benchmarks.trials import DETECTION, RISING_EFFORT, STEADY, USUAL, holds, observed
 from occlib.repeat import replicate
 from occlib.selection.terms import menu
@@ -25,14 +24,14 @@ from occlib.workbook.report.analysis import Analysis
 
 RUNS, SITES, SEASONS = 100, 150, 6
 NOISE = ["noise_a", "noise_b", "noise_yearly", "noise_visit"]
-COMMAND = "from occlib.workbook.cli import main; raise SystemExit(main())"  # its path in both versions
+COMMAND = "from occlib.publishing.cli import main; raise SystemExit(main())"
 load = cache(studies.load)
 
 
-def findings(surveys: oc.Surveys) -> pd.DataFrame:
+def findings(surveys: oc.Surveys, ahead: int = 0) -> pd.DataFrame:
     with tempfile.TemporaryDirectory() as folder:
         oc.write_surveys(surveys, path := Path(folder, "synthetic.csv"))
-        return Analysis({"data": path, "gof_runs": 200, "jobs": 1}).tables["findings"]
+        return Analysis({"data": path, "gof_runs": 200, "ahead": ahead, "jobs": 1}).tables["findings"]
 
 
 def noise_trial(name: str, rng: np.random.Generator) -> pd.Series:
@@ -137,33 +136,36 @@ def simulations() -> None:
     report("a fall of 25 points: firm, %", fall["a firm fall"], at_least=90)
 
 
-def _run(workbook: Path, name: str) -> None:
-    file, options, _ = studies.SEVERAL_SEASONS[name]
-    flags = [
-        part for item in {"data": FIELD_DATA / file, **options}.items() for part in ("-p", *map(str, item))
-    ]
+def _run(parameters: dict[str, Any]) -> None:
+    """The whole command, with its kernel, figures and page."""
+    flags = [part for item in parameters.items() for part in ("-p", *map(str, item))]
     with tempfile.TemporaryDirectory() as out:
         command = [sys.executable, "-c", COMMAND, "run", "04_your_own_data", *flags, "--out", out]
-        subprocess.run(
-            command,
-            cwd=workbook,
-            env=os.environ | {"PYTHONPATH": str(workbook)},
-            capture_output=True,
-            check=True,
-        )
+        subprocess.run(command, cwd=ROOT, capture_output=True, check=True)
 
 
 def speed() -> None:
-    with tempfile.TemporaryDirectory() as released:
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True)
-        subprocess.run(["tar", "-x", "-C", released], input=archive.stdout, check=True)
-        for name, limit in {"owls": 1, "coyotes": 1, "crossbill": 1, "house finch": 0.5}.items():
-            then, now = (seconds(partial(_run, Path(workbook), name)) for workbook in (released, ROOT))
-            report(f"{name}: {now:.0f} s, over {RELEASE}'s {then:.0f} s", now / then, at_most=limit)
+    times = []
+    for name, parameters in studies.for_the_report().items():
+        times.append(seconds(partial(_run, parameters)))
+        report(f"{name}, s", times[-1], at_most=90)
+    report("the median study, s", float(np.median(times)), at_most=15)
+
+
+def growth() -> None:
+    """The analysis alone, since the time to start a kernel would flatter the ratios."""
+
+    def time_for(seasons: int, visits: int) -> float:
+        return seconds(partial(findings, oc.Dynamic().simulate(USUAL, SITES, seasons, visits), ahead=3), 3)
+
+    usual = time_for(SEASONS, 3)
+    report("ten times the seasons, times as long", time_for(10 * SEASONS, 3) / usual, at_most=15)
+    report("ten times the visits, times as long", time_for(SEASONS, 30) / usual, at_most=15)
 
 
 def main() -> None:
     noise()
     simulations()
+    growth()
     if FIELD_DATA.exists():
         speed()

@@ -45,3 +45,30 @@ ONE_SEASON: dict[str, Source] = {
 def load(name: str) -> tuple[oc.Model, oc.Surveys]:
     file, options, model = (SEVERAL_SEASONS | ONE_SEASON)[name]
     return model, oc.read_surveys(FIELD_DATA / file, **options)
+
+
+def for_the_report() -> dict[str, dict[str, Any]]:
+    """Notebook 04's parameters for each of those studies, and for the larger ones that have no reference fit."""
+    frogs = FIELD_DATA / "leopard_frog/LeopardFrog_Occupancy_"
+    return {
+        **{
+            name: {
+                "data": FIELD_DATA / file,
+                **options,
+                **({"census": True} if model.constraints.fixed else {}),
+            }
+            for name, (file, options, model) in (SEVERAL_SEASONS | ONE_SEASON).items()
+        },
+        "leopard frogs": {
+            "data": f"{frogs}SurveyData.csv",
+            "detected": "y",
+            "covariates": f"{frogs}SiteXSeasonCovariates.csv",
+        },
+        "Tyee owls": {
+            "data": FIELD_DATA / "tyee_owls/owls.dat.csv",
+            "detected": ("BO", "NSO"),
+            "visit": "Visit_num",
+        },
+        "Finnmark birds": {"data": FIELD_DATA / "finnmark/surveys.csv", "species": "all"},
+        "Hubbard Brook birds": {"data": FIELD_DATA / "hubbard_brook/surveys.csv", "species": "all"},
+    }

@@ -9,7 +9,7 @@ from IPython.core.formatters import DisplayFormatter
 
 import occlib as oc
 from occlib.plots.explorer import behaviour
-from occlib.workbook.report import findings, methods, sections, summary
+from occlib.workbook.report import covariate_effects, methods, sections, summary
 from occlib.workbook.report.analysis import Analysis
 from occlib.workbook.report.reading import short_histories, sites_with_a_blank
 from tests.support import DYNAMIC, Swap, study
@@ -58,27 +58,23 @@ def test_new_sites_are_mapped_and_an_unusable_grid_costs_only_the_map(tmp_path):
         tmp_path / "grid.csv", index=False
     )
     mapped = analysed(tmp_path, study(60), candidates="psi ~ x", new_data=tmp_path / "grid.csv")
-    assert len(mapped.maps["occupied"][0]) == 3 * 4 and "outside" in mapped.remarks["The forecast"][0]
+    assert len(mapped.maps["the species"][0]) == 3 * 4 and "outside" in mapped.remarks["The forecast"][0]
     (tmp_path / "a.csv").unlink()
     lacking = analysed(tmp_path, study(60), candidates="psi ~ kind", new_data=tmp_path / "grid.csv")
     assert not lacking.maps and "'kind', which is not in new_data" in lacking.remarks["The forecast"][0]
 
 
 @pytest.mark.parametrize(
-    ("estimates", "reach", "words"),
+    ("values", "curves", "words"),
     [
-        ([0.1, 0.3, 0.6], 0.05, "Extinction rises with area, from 0.10 at 1 to 0.60 at 3."),
-        ([0.6, 0.5, 0.4], 0.2, "from 0.60 at 1 to 0.40 at 3. Their intervals overlap"),
-        ([0.1, 0.7, 0.2], 0.05, "peaks partway along area: 0.70 at 2"),
-        ([0.99, 0.995, 0.999], 0.001, "hardly changes with area"),
-        ([0.002, 0.005, 0.018], 0.001, "rises with area"),
-        ([0.0, 0.5, 1.0], np.nan, "its size is unknown"),
+        ([1, 2, 3], [[0.1, 0.3, 0.6]], "rises from 10% where area is 1 to 60% where it is 3"),
+        ([1, 2, 3], [[0.54, 0.4, 0.23], [0.77, 0.5, 0.35]], "falls from 54–77% where area is 1 to 23–35%"),
+        ([1, 2, 3], [[0.1, 0.7, 0.2]], "peaks at 70% where area is 2"),
+        ([0, 1], [[0.64, 0.8]], "is 80% where area is 1, against 64% where it is 0"),
     ],
 )
-def test_an_effect_in_words(estimates, reach, words):
-    rows = pd.DataFrame({"parameter": "epsilon", "value": [1, 2, 3], "estimate": estimates})
-    rows = rows.assign(lower=rows["estimate"] - reach, upper=rows["estimate"] + reach)
-    assert words in findings.about_effect("epsilon", "area", rows)
+def test_an_effect_in_words(values, curves, words):
+    assert words in covariate_effects.describe("area", values, np.array(curves))
 
 
 @pytest.mark.parametrize(

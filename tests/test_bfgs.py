@@ -81,7 +81,7 @@ def test_visits_and_seasons_that_nobody_made_are_skipped_and_change_nothing():
     surveys = oc.Surveys(y, {"wind": wind})
     records = Records.of(model, surveys)
     function = likelihood.Likelihood(Design(model, surveys, records), records)
-    assert function.blocks[0][1]["p"].shape[1:3] == (2, 3)
+    assert np.prod(function.blocks[0][1]["p"].shape[1:]) == np.isfinite(y).sum()
 
     fit = model.fit(surveys)
     values = fit.values() | {"p": np.nan_to_num(fit.values()["p"])}

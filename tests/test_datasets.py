@@ -33,6 +33,7 @@ def served(tmp_path, monkeypatch):
     """The server's address, and the file that it serves in place of the real one."""
     study = datasets.STUDIES[NAME]._replace(sha256=hashlib.sha256(INVENTED).hexdigest())
     monkeypatch.setitem(datasets.STUDIES, NAME, study)
+    monkeypatch.setattr(datasets.fetching, "PAUSES", (0, 0))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     (file := tmp_path / "server" / unquote(study.address)).parent.mkdir(parents=True)
     file.write_bytes(INVENTED)
@@ -62,6 +63,50 @@ def test_a_failed_or_corrupt_download_leaves_nothing(folder, served, capsys, con
     file.write_bytes(content) if content else file.unlink()
     assert main(["fetch", NAME, "--mirror", mirror]) == 1
     assert message in capsys.readouterr().err and not folder.exists()
+
+
+def test_a_download_that_fails_once_is_tried_again(folder, served, monkeypatch):
+    mirror, file = served
+    contents = iter([INVENTED[:-9], INVENTED])
+    monkeypatch.setattr(datasets.fetching.time, "sleep", lambda _: file.write_bytes(next(contents)))
+    assert datasets.fetch(NAME, mirror).read_bytes() == INVENTED
+
+
+def test_a_study_of_several_files_needs_them_all_and_no_other_study(folder, served, monkeypatch):
+    mirror, file = served
+    study = datasets.STUDIES[NAME]
+    datasets.fetch(NAME, mirror)
+    assert datasets.load(NAME).n_sites == 2 and not datasets.at_hand("bog_frog")
+    second = study.downloads[0]._replace(file="second.csv")
+    monkeypatch.setitem(datasets.STUDIES, NAME, study._replace(other_files=(second,)))
+    with pytest.raises(oc.DataError, match="second.csv"):
+        datasets.load(NAME)
+    datasets.fetch(NAME, mirror)
+    assert datasets.at_hand(NAME)
+
+
+@pytest.mark.parametrize(
+    ("name", "species", "model", "deviance"),
+    [
+        ("bog_frog", None, oc.Dynamic(), 4512.07),
+        ("guadeloupe_snails", "Aplexa", oc.Habitat(), 5606.93),
+        ("guadeloupe_snails", None, oc.TwoSpeciesHabitat(), 8888.83),
+        ("tyee_owls", None, oc.TwoSpecies(), 17292.42),
+    ],
+)
+def test_the_studies_give_the_reference_fits(monkeypatch, name, species, model, deviance):
+    monkeypatch.setenv("OCCLIB_DATA", str(field_data(".")))
+    fit = model.fit(datasets.load(name, species), starts=2, warn=False)
+    assert -2 * fit.loglik == pytest.approx(deviance, abs=0.01)
+
+
+def test_the_finnmark_birds_equal_the_tidy_copy(monkeypatch):
+    monkeypatch.setenv("OCCLIB_DATA", str(field_data(".")))
+    ours = datasets.load("finnmark")
+    theirs = oc.read_surveys(field_data("finnmark/surveys.csv"), detected=ours.species)
+    order = ours.sites.get_indexer(theirs.sites)
+    np.testing.assert_array_equal(ours.y[order], theirs.y)
+    np.testing.assert_array_equal(ours.covariates["area"][order], theirs.covariates["area"])
 
 
 def test_another_file_of_that_name_is_neither_read_nor_replaced(folder, served):

@@ -3,19 +3,18 @@
 import re
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy.special import expit
 from scipy.stats import kstest
 
 import occlib as oc
 from benchmarks import findings as benchmark
-from benchmarks import trials
+from benchmarks import stories, trials
 from occlib.inference.checks import robust
 from occlib.selection.tested import retest
-from occlib.workbook.report import advice, analysis, methods, summary, words
+from occlib.workbook.report import advice, methods, rivalry, words
 from occlib.workbook.report.candidates import build
-from occlib.workbook.report.findings import about_trend
+from occlib.workbook.report.first_page import first_page
 from occlib.workbook.report.reading import sites_with_a_blank
 from tests.support import study
 from tests.test_analysis import analysed
@@ -103,11 +102,13 @@ def test_a_term_that_only_aicc_likes_is_a_lead_and_never_an_effect(tmp_path):
         return rich.aicc < oc.Dynamic().fit(surveys).aicc - 4 and retest(rich, "p", "noise")[1] > 0.1
 
     surveys = next(filter(fools_only_aicc, (uneven_with_noise(rng) for _ in range(50))))
-    for settings in ({"terms": ["noise"]}, {"candidates": "constant | p ~ noise"}):
-        result = analysed(tmp_path, surveys, ahead=0, **settings)
-        assert set(result.tables["findings"].loc[["effect"], "standing"]) == {"lead"}
-        assert not any("with noise" in text or "on noise," in text for text in summary.main_findings(result))
-        (tmp_path / "a.csv").unlink()
+    searched = analysed(tmp_path, surveys, ahead=0, terms=["noise"]).tables["findings"].loc[["effect"]]
+    assert set(searched["standing"]) == {"lead"} and searched["estimate"].notna().all()
+    (tmp_path / "a.csv").unlink()
+    planned = analysed(tmp_path, surveys, ahead=0, candidates="constant | p ~ noise").tables["findings"]
+    effect, naive = planned.loc["effect"], oc.Dynamic(p="~noise").fit(surveys).summary().loc["p: noise"]
+    assert effect["standing"] != "lead"
+    assert effect["upper"] - effect["lower"] > 2 * (naive["upper"] - naive["lower"])
 
 
 @pytest.mark.parametrize(
@@ -125,8 +126,8 @@ def test_the_span_holds_the_truth_that_the_chosen_model_misses(tmp_path, fault, 
     result = analysed(tmp_path, surveys, ahead=0, gof_runs=0, terms=[])
     found = result.tables["findings"].loc["occupancy"]
     assert not trials.holds(result.best.overall().loc["mean"], 0.5) and trials.holds(found, 0.5)
-    assert result.tables["rivals"].loc[rival, "kept"] and found["standing"] == "fragile"
-    assert re.search(r"between \d+% and \d+% of these sites, depending on", found["sentence"])
+    assert result.tables["rivals"].loc[rival, "in_findings"]
+    assert result.chosen_model not in result.supported  # it is hundreds behind, and so widens nothing
 
 
 def test_a_true_fall_is_firm_and_has_no_sign(tmp_path):
@@ -137,10 +138,10 @@ def test_a_true_fall_is_firm_and_has_no_sign(tmp_path):
 
 
 def test_a_rival_that_fails_costs_only_a_sentence(tmp_path, monkeypatch):
-    def broken(*_):
+    def broken(*_, **__):
         raise np.linalg.LinAlgError("Singular matrix")
 
-    monkeypatch.setattr(analysis, "estimate", broken)
+    monkeypatch.setattr(rivalry, "estimate", broken)
     result = analysed(tmp_path, study(60), terms=[])
     assert len(result.supported) == 1 and "could not be fitted" in result.remarks["Fitting its rivals"][0]
     assert "trend" in result.tables["findings"].index
@@ -150,11 +151,14 @@ def test_a_rival_that_fails_costs_only_a_sentence(tmp_path, monkeypatch):
     ("reader", "pattern"),
     [
         ({}, r"set (candidates|mixture) = '"),
-        ({"results": "out"}, r"add -p \w+ "),
+        ({"by_command": True}, r"add -p \w+ "),
         ({"on_step": print}, "allow for it"),
     ],
 )
-def test_advice_is_in_its_readers_terms_and_never_about_what_was_left_out(tmp_path, reader, pattern):
+def test_advice_is_in_its_readers_terms_and_never_about_what_was_left_out(
+    tmp_path, monkeypatch, reader, pattern
+):
+    monkeypatch.setenv(advice.BY_COMMAND, "1" if reader.get("by_command") else "")
     surveys = faulty("uneven p and rising effort")[0]
     surveys = surveys.with_covariates({"nsurveys": np.nansum(surveys.y, axis=(1, 2))})
     said = analysed(tmp_path, surveys, ahead=0, gof_runs=0, **reader).tables["checks"]["advice"]
@@ -195,13 +199,67 @@ def test_every_parameter_has_plain_words(model):
     assert words.rate("gamma", "gammaBa", ("cat", "rabbit")) == "colonisation of rabbit where cat is absent"
 
 
-def test_a_change_is_clear_only_if_every_model_finds_it():
-    def trend(lower):
-        columns = {"estimate": [0.5, 0.6], "lower": 0.4, "upper": 0.7, "change": [0, 0.1]}
-        return pd.DataFrame(columns | {"change_lower": [0, lower], "change_upper": [0, 0.2]})
+def told(tmp_path, story, **settings):
+    """The findings and the first page for one study of that story."""
+    study = stories.STORIES[story][0](np.random.default_rng(0))
+    result = analysed(tmp_path, study.surveys, **settings)
+    return result.tables["findings"], first_page(result).text, study
 
-    assert "a rise of 10 points" in about_trend(trend(0.02), trend(0.01))
-    assert "no clear change" in about_trend(trend(0.02), trend(-0.01))
+
+@pytest.mark.parametrize("story", ["sudden die-off", "die-off in the last season"])
+def test_a_species_that_died_out_is_never_called_stable(tmp_path, story):
+    table, page, _ = told(tmp_path, story)
+    assert "firm" not in set(table.loc[["trend", "outlook"], "standing"])
+    assert "possible loss" in page.split("\n\n")[2] and len(page.split()) <= 200
+    assert table.loc["trend", "lower"] < -0.6 and table.loc["outlook", "lower"] < 0.05
+
+
+def test_a_crash_is_named_although_the_species_recovered(tmp_path):
+    table, page, study = told(tmp_path, "crash and recovery")
+    shares = study.states[0].mean(axis=0)
+    assert table.loc["change", "estimate"] == pytest.approx(shares[3] - shares[2], abs=0.1)
+    assert "between season 3 and season 4" in page
+
+
+def test_a_loss_from_one_region_is_named(tmp_path):
+    table, page, _ = told(tmp_path, "loss from one region")
+    assert table.loc["groups", "term"] == "region" and "where it is north" in page
+
+
+def test_a_handful_of_detections_gives_nothing_firm(tmp_path):
+    y = np.zeros((100, 6, 3))
+    y[0, 2, :2] = y[1, 3, 0] = 1
+    table = analysed(tmp_path, oc.Surveys(y)).tables["findings"]
+    assert set(table["standing"]) == {"fragile"} and table["sentence"].str.contains("cannot tell").all()
+
+
+@pytest.mark.parametrize(
+    ("story", "harm"), [("a harmful second species", 0.4), ("a harmless second species", 0)]
+)
+def test_the_report_says_whether_one_species_harms_the_other(tmp_path, story, harm):
+    table, page, _ = told(tmp_path, story, terms=[], ahead=0)
+    found = table.loc["competition"].set_index("family").loc["epsilon"]
+    assert trials.holds(found, harm) and found["term"] == "B"
+    assert ("B fares worse beside species A" in page) == bool(harm)
+
+
+def test_the_share_of_losses_that_the_habitat_causes(tmp_path):
+    values = {"xi": 0.8, "psi": 0.7, "eta10": 0.3, "eta01": 0.6, "gamma11": 0.4, "gamma01": 0.4}
+    surveys = oc.Habitat().simulate(values | {"epsilon11": 0.1, "p": 0.6}, 300, 5, 3)
+    found = analysed(tmp_path, surveys, ahead=0).tables["findings"].loc["habitat"]
+    assert trials.holds(found, 0.3 / (0.3 + 0.7 * 0.1)) and "mostly the habitat" in found["sentence"]
+
+
+def test_a_file_of_many_species_gets_its_richness_and_each_trend(tmp_path):
+    birds = oc.synthetic_community()
+    table = analysed(tmp_path, birds, species="all").tables["findings"]
+    assert table.loc["trend", "term"].nunique() == birds.n_species and "richness" in table.index
+
+
+def test_a_census_is_not_given_an_interval_of_no_width(tmp_path):
+    census = oc.Dynamic().simulate(trials.USUAL | {"p": 1}, 50, 3, 1)
+    table = analysed(tmp_path, census, census=True).tables["findings"]
+    assert not table.loc[["trend", "occupancy"], "sentence"].str.contains("interval").any()
 
 
 def test_a_change_within_the_luck_of_turnover_is_not_firm(tmp_path):

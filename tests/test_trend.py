@@ -11,7 +11,6 @@ from scipy.special import expit
 import occlib as oc
 from occlib.inference.posterior import draws
 from occlib.models.estimation import estimate
-from occlib.workbook.report.findings import about_trend
 from tests import oracle
 from tests.support import DYNAMIC, exercise_17, field_data, study, with_gaps
 
@@ -64,18 +63,12 @@ def test_the_trend_keeps_within_what_the_records_allow_and_turnover_adds_up_to_i
     np.testing.assert_allclose(turnover["gained"] - turnover["lost"], np.diff(trend["estimate"]), atol=1e-12)
 
 
-def test_a_census_is_not_given_an_interval_of_no_width():
-    census = oc.Dynamic().simulate(DYNAMIC | {"p": 1}, 50, 3, 1)
-    assert "interval" not in about_trend(oc.Dynamic(fixed={"p": 1}).fit(census).trend())
-
-
 def test_a_crash_shows_although_the_model_is_constant():
     crash = DYNAMIC | {"psi": 0.8, "gamma": 0.5, "epsilon": np.array([[0.1, 0.9, 0.1, 0.1]]), "p": 1}
     states = oc.Dynamic().simulate(crash, 200, 5, 1).y
     fit = oc.Dynamic().fit(oc.Surveys(states * (np.random.default_rng(0).random((200, 5, 4)) < 0.6)))
     assert fit.trend()["estimate"].tolist() == pytest.approx(states.mean(axis=(0, 2)), abs=0.03)
     assert fit.project()["estimate"].min() > 0.5 > 2 * fit.trend()["upper"][3]
-    assert "In between it fell" in about_trend(fit.trend())
 
 
 def test_recorded_habitat_has_no_doubt():

@@ -58,7 +58,7 @@ def _parser() -> argparse.ArgumentParser:
     app = commands.add_parser("app", help="go from a survey file to a report in a browser, without code")
     app.add_argument("--port", type=int, default=8866, help="on this computer (default: %(default)s)")
     app.add_argument("--no-browser", action="store_true", help="print the address, and do not open it")
-    fetch = commands.add_parser("fetch", help="download the three field studies of lesson 08")
+    fetch = commands.add_parser("fetch", help="download the field studies of lessons 08 and 14")
     fetch.add_argument("studies", nargs="*", help=f"default: {', '.join(datasets.STUDIES)}")
     fetch.add_argument(
         "--mirror", default=datasets.HOST, help="a server with the same paths (default: %(default)s)"

@@ -62,7 +62,10 @@ def test_in_lab_the_folder_is_made_and_named_or_nothing_is_said_to_be_saved(surv
     analysis.given["results"] = "new/folder"
     sections.files(analysis)
     assert f"are saved in {surveys.parent / 'new/folder'}" in capsys.readouterr().out
-    assert set(visible(surveys.parent / "new/folder")) == {f"{name}.csv" for name in analysis.tables}
+    assert set(visible(surveys.parent / "new/folder")) == {
+        "summary.txt",
+        *(f"{name}.csv" for name in analysis.tables),
+    }
     (surveys.parent / "new/folder/trend.csv").write_text("with my own notes")
     with pytest.raises(oc.InputError, match="'trend.csv', which occlib did not write.*Set results"):
         sections.files(analysis)

@@ -87,8 +87,7 @@ def _rule(study: Analysis) -> list[str]:
     )
     if not study.selection:
         planned = (
-            f"The {words.counted(study.tests, 'covariate effect')} in the candidates were planned. Each "
-            "has the widest of "
+            f"We planned {words.counted(study.tests, 'covariate effect')} in the candidates. Each has the widest of "
             "its model-based and robust intervals, and was judged with Šidák's correction for that number alone."
         )
         return [planned] if study.tests else []
