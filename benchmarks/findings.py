@@ -1,5 +1,6 @@
 """How often the report says what is not there, how often it finds what is, and how long it takes."""
 
+import json
 import subprocess
 import sys
 import tempfile
@@ -138,7 +139,9 @@ def simulations() -> None:
 
 def _run(parameters: dict[str, Any]) -> None:
     """The whole command, with its kernel, figures and page."""
-    flags = [part for item in parameters.items() for part in ("-p", *map(str, item))]
+    flags = []
+    for name, value in parameters.items():
+        flags += ["-p", name, json.dumps(value) if isinstance(value, tuple) else str(value)]
     with tempfile.TemporaryDirectory() as out:
         command = [sys.executable, "-c", COMMAND, "run", "04_your_own_data", *flags, "--out", out]
         subprocess.run(command, cwd=ROOT, capture_output=True, check=True)

@@ -16,7 +16,7 @@ from occlib.workbook.report import advice, methods, rivalry, words
 from occlib.workbook.report.candidates import build
 from occlib.workbook.report.first_page import first_page
 from occlib.workbook.report.reading import sites_with_a_blank
-from tests.support import study
+from tests.support import field_data, study
 from tests.test_analysis import analysed
 
 COLUMNS = ["topic", "family", "term", "estimate", "lower", "upper", "standing", "sentence"]
@@ -241,6 +241,21 @@ def test_the_report_says_whether_one_species_harms_the_other(tmp_path, story, ha
     found = table.loc["competition"].set_index("family").loc["epsilon"]
     assert trials.holds(found, harm) and found["term"] == "B"
     assert ("B fares worse beside species A" in page) == bool(harm)
+
+
+def test_false_detections_that_grow_are_no_firm_spread(tmp_path):
+    values = {"psi": 0.4, "gamma": 0.2, "epsilon": 0.3, "p": 0.85, "f": np.array([[[0.03], [0.14], [0.35]]])}
+    result = analysed(tmp_path, oc.FalsePositives().simulate(values, 200, 3, 3), ahead=0)
+    found = result.tables["findings"].loc["trend"]
+    assert found["standing"] == "fragile" or found["lower"] <= 0
+
+
+def test_the_barred_owl_is_a_suspect(monkeypatch, tmp_path):
+    monkeypatch.setenv("OCCLIB_DATA", str(field_data(".")))
+    owls = oc.datasets.load("tyee_owls").replace(covariates={})
+    result = analysed(tmp_path, owls, ahead=0, gof_runs=0, candidates="constant")
+    found = result.tables["findings"].loc["competition"].set_index("family").loc["epsilon"]
+    assert "worse beside" in found["sentence"] and found["standing"] == "fragile"
 
 
 def test_the_share_of_losses_that_the_habitat_causes(tmp_path):

@@ -15,6 +15,14 @@ SEED, STEPS = 1997, 800_000
 PONDS, INVASIONS, EXTINCTIONS = 32, 40, 34
 CANOPY = np.array(["open", "closed temporary", "closed intermediate"])
 PRINTED = pd.read_csv(Path(__file__).parents[1] / "skelly_meir_table1.csv", index_col="species")
+TARGETS = {name: row.to_numpy() for name, row in PRINTED[["null", "succession", "isolation"]].iterrows()}
+# What the paper's text adds to its table. Its tree frogs live in open ponds,
+TREE_FROGS, LEAST_GAP = ("Hyla versicolor", "Pseudacris crucifer", "Pseudacris triseriata"), 0.1
+# open against closed canopy is what matters to them and to the newt,
+BY_COVER = (*TREE_FROGS, "Notophthalmus viridescens")
+# and five of the six species that no rule explains changed at three ponds or fewer. The toad's means rule it out.
+STEADY = ("Hemidactylum scutatum", "Acris crepitans", "Rana catesbeiana", "Rana clamitans", "Rana pipiens")
+MOST_CHANGES = 3
 
 
 def mean_mistakes(group: np.ndarray, changed: np.ndarray, random_classes: int = 1) -> float:
@@ -28,22 +36,38 @@ def mean_mistakes(group: np.ndarray, changed: np.ndarray, random_classes: int = 
     return total
 
 
-def score(fate: np.ndarray, target: np.ndarray, canopy: np.ndarray, band: np.ndarray) -> np.ndarray:
+def against_the_sun(before: np.ndarray, changed: np.ndarray, is_open: np.ndarray) -> float:
+    """How far a tree frog is from invading open ponds more readily, and from dying out of shaded ones more readily."""
+
+    def rate(among: np.ndarray) -> float:
+        return changed[among].sum() / max(among.sum(), 1)
+
+    empty, held = before == 0, before == 1
+    shortfalls = (
+        rate(empty & ~is_open) - rate(empty & is_open) + LEAST_GAP,
+        rate(held & is_open) - rate(held & ~is_open) + LEAST_GAP,
+    )
+    return sum(max(shortfall, 0) for shortfall in shortfalls)
+
+
+def score(name: str, fate: np.ndarray, canopy: np.ndarray, band: np.ndarray) -> np.ndarray:
     """One species' misfit, invasions and extinctions. A fate is 2 x before + after."""
     ponds, before = len(fate), fate // 2
-    changed = before != fate % 2
+    changed, is_open = before != fate % 2, canopy[:ponds] == 0
     isolation = band[:ponds, :ponds][:, before == 1].min(axis=1, initial=2)
     means = [
         mean_mistakes(before, changed, 3),
         mean_mistakes(2 * canopy[:ponds] + before, changed),
         mean_mistakes(2 * isolation + before, changed),
     ]
-    misfit = (np.abs(means - target) - 0.04).clip(min=0).sum()
-    if (
-        target[1] < 0.75 * target[2]
-    ):  # the paper traces these species' succession effect to open against closed
-        by_cover = mean_mistakes(2 * (canopy[:ponds] == 0) + before, changed, 2)
+    misfit = (np.abs(means - TARGETS[name]) - 0.04).clip(min=0).sum()
+    if name in BY_COVER:
+        by_cover = mean_mistakes(2 * is_open + before, changed, 2)
         misfit += 0.3 * max(by_cover - 0.7 * mean_mistakes(before, changed, 4), 0)
+    if name in TREE_FROGS:
+        misfit += 3 * against_the_sun(before, changed, is_open)
+    if name in STEADY:
+        misfit += max(changed.sum() - MOST_CHANGES, 0)
     return np.array([misfit + (before.sum() == 0), (fate == 1).sum(), (fate == 2).sum()])
 
 
@@ -54,11 +78,9 @@ def make(steps: int = STEPS) -> pd.DataFrame:
     distance = squareform(pdist(xy)) + np.diag(np.full(PONDS, np.inf))
     band = (distance >= 80).astype(int) + (distance > 420)
     canopy = rng.permutation(np.arange(PONDS) % 3)
-    targets = PRINTED[["null", "succession", "isolation"]].to_numpy()
+    names = list(PRINTED.index)
     fates = [rng.choice(4, ponds, p=[0.6, 0.1, 0.1, 0.2]) for ponds in PRINTED["ponds"]]
-    scores = np.array(
-        [score(fate, target, canopy, band) for fate, target in zip(fates, targets, strict=True)]
-    )
+    scores = np.array([score(name, fate, canopy, band) for name, fate in zip(names, fates, strict=True)])
 
     def cost(totals: np.ndarray) -> float:
         return totals[0] + 0.12 * (abs(totals[1] - INVASIONS) + abs(totals[2] - EXTINCTIONS))
@@ -72,7 +94,7 @@ def make(steps: int = STEPS) -> pd.DataFrame:
                 fate[one] = rng.integers(4)
             else:
                 fate[one], fate[other] = fate[other], fate[one]
-        proposed, totals = score(fate, targets[species], canopy, band), scores.sum(axis=0)
+        proposed, totals = score(names[species], fate, canopy, band), scores.sum(axis=0)
         temperature = 0.25 * 0.02 ** (step / steps)
         if cost(totals - scores[species] + proposed) - cost(totals) < temperature * rng.exponential():
             fates[species], scores[species] = fate, proposed

@@ -19,7 +19,6 @@ from nbformat.v4 import new_code_cell, new_notebook
 from occlib import datasets
 from occlib.errors import InputError
 from occlib.publishing import editions, kernel, notebooks, report, settings
-from occlib.publishing.app.archive import MAX_BYTES
 from occlib.publishing.coursework import assigning, marking
 from occlib.repeat import QUIET
 from occlib.version import __version__
@@ -120,7 +119,9 @@ def _serve_app(port: int, no_browser: bool) -> int:
         )
         nbformat.write(notebook, Path(folder, "occlib.ipynb"))
         flags = ["--Voila.ip=127.0.0.1", f"--port={port}", "--token", *["--no-browser"] * no_browser]
-        flags.append(f"--Voila.tornado_settings={{'websocket_max_message_size': {MAX_BYTES + 10**6}}}")
+        flags.append(
+            f"--Voila.tornado_settings={{'websocket_max_message_size': {settings.MAX_BYTES + 10**6}}}"
+        )
         command = [sys.executable, "-m", "voila", "occlib.ipynb", *flags]
         return subprocess.call(command, cwd=folder, env=os.environ | {QUIET: "1"})
 

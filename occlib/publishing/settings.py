@@ -11,6 +11,7 @@ from occlib.files.destination import digest
 from occlib.workbook.display import package_versions
 from occlib.workbook.report.analysis import FILE_PARAMETERS
 
+MAX_BYTES = 250_000_000  # of the files that the app takes at once, or unpacks from a saved analysis
 NAME = "settings.json"
 FORMAT = 1
 

@@ -1,6 +1,7 @@
 """Rivals to a chosen model, each with one assumption changed. A finding should survive all that the data support."""
 
 from collections.abc import Iterator, Mapping
+from itertools import chain
 from typing import NamedTuple
 
 from occlib.engine.effects import split_outside
@@ -12,6 +13,7 @@ from occlib.models.false_positives import FalsePositives
 from occlib.models.fit import Fit
 from occlib.models.mixture import Mixture
 from occlib.models.model import Model
+from occlib.models.two_species import TwoSpecies
 from occlib.selection.terms import by_season_alone, usable
 from occlib.surveys.coordinates import coordinate_names
 
@@ -24,7 +26,7 @@ MAX_FIXED_SEASONS = 12
 
 
 class Alternative(NamedTuple):
-    kind: str  # "best", "rates", "uneven", "kinds", "false", "time", "habitat", or the check that raised it
+    kind: str  # such as "best", "rates", "uneven", "false" or "time", or else the check that raised it
     model: Model
     addition: tuple[str, str] | None = None  # a family, and the term that it gains
 
@@ -49,8 +51,10 @@ def with_term(model: Model, family: str, text: str) -> Model:
 def alternatives(fit: Fit, checks: Mapping[str, Check]) -> list[Alternative]:
     """The standard ones, and what each failed check points to."""
     assert isinstance(model := fit.model, Model)
-    found = list(_standard(model)) if fit.records.made.sum(axis=0).max() > 1 else []
+    found = list(_standard(model, fit.surveys.n_seasons)) if fit.records.made.sum(axis=0).max() > 1 else []
     found += [*_rates_by_season(fit, model), *_confounders(fit, model)]
+    if "detection" in checks and checks["detection"].advice.addition:
+        found += _whatever_the_company(model)
     for name, check in checks.items():
         if check.advice.addition and check.advice.addition not in [one.addition for one in found]:
             (family, text), own = check.advice.addition, model
@@ -66,7 +70,7 @@ def alternatives(fit: Fit, checks: Mapping[str, Check]) -> list[Alternative]:
     return found
 
 
-def _standard(model: Model) -> Iterator[Alternative]:
+def _standard(model: Model, seasons: int) -> Iterator[Alternative]:
     """Each needs repeat visits, and detection to be estimated."""
     constraints = model.constraints
     if set(model.families["p"]) <= set(constraints.fixed):
@@ -78,7 +82,21 @@ def _standard(model: Model) -> Iterator[Alternative]:
     if type(model) is Dynamic:
         ties = [" = ".join(tie) for tie in constraints.ties]
         false = FalsePositives(equal=ties, fixed=constraints.fixed).with_formulas(model.formulas)
-        yield Alternative("false", false.with_neighbours(model.neighbours))
+        yield Alternative("false", false := false.with_neighbours(model.neighbours))
+        if 1 < seasons <= MAX_FIXED_SEASONS:  # mistakes that grow more common can pass for a spread
+            yield Alternative("false by season", with_term(false, "f", "season"))
+
+
+def _whatever_the_company(model: Model) -> Iterator[Alternative]:
+    """Where detection is uneven, an unseen neighbour can be invoked to explain it. This rival cannot do that."""
+    constraints = model.constraints
+    constrained = {*constraints.fixed, *chain(*constraints.ties)}
+    if isinstance(model, TwoSpecies) and not constrained & set(model.families["p"]):
+        ties = [" = ".join(tie) for tie in constraints.ties] + ["pA = rA", "pB = rBA = rBa"]
+        settings = model.settings()
+        settings["equal"] = ties
+        rival = type(model)(**settings)
+        yield Alternative("company", rival.with_neighbours(model.neighbours))
 
 
 def without_time(fit: Fit, family: str) -> str:

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 from occlib.errors import InputError
 from occlib.files.destination import MANIFEST
 from occlib.publishing import notebooks, pages, report, settings
+from occlib.publishing.settings import MAX_BYTES
 from occlib.workbook.report.analysis import NOTEBOOK
 
 INPUTS = "inputs"
-MAX_BYTES = 250_000_000  # uploaded at once, or unpacked
 
 
 class Saved(NamedTuple):

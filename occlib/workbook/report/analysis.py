@@ -81,7 +81,7 @@ KINDS: dict[str, tuple[Any, str]] = {
 }
 LARGE_STUDY = 8000  # in cells of the likelihood
 HELD_OUT_MODELS = 3  # the best few, and the simplest beside them
-HELD_OUT_STARTS = 2
+HELD_OUT_STARTS = 2  # a large study has one, since its likelihood seldom has a second maximum
 
 
 class Analysis:
@@ -270,9 +270,8 @@ class Analysis:
         if len(names) == 1:
             raise ModelError("Held-out scores compare models, and there is only one.")
         fits = {name: self.fits[name] for name in names}
-        self.tables["held_out"] = cross_validate(
-            fits, seed=self.seed, starts=HELD_OUT_STARTS, jobs=self._jobs
-        )
+        starts = 1 if sampling_cost(self.best) > LARGE_STUDY else HELD_OUT_STARTS
+        self.tables["held_out"] = cross_validate(fits, seed=self.seed, starts=starts, jobs=self._jobs)
 
     def _estimate(self) -> None:
         table = self.best.estimates().rename_axis("parameter")

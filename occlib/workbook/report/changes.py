@@ -19,6 +19,7 @@ from occlib.workbook.report.standing import Finding, Flaw, Subject
 
 LARGE_STEP = 0.15  # a change in one season stands out if it is this large,
 TIMES_THE_USUAL = 2  # and so many times the median of the others
+SIZES_DIFFER = 0.15  # models that agree on a rise or fall must also agree on its size, to within this
 LARGE_GAP = 0.20  # between the changes in two groups of sites
 MOST_GROUPS, SMALLEST_GROUP = 8, 5
 BY_CHANCE = Flaw("A steady population could change that much by chance.", "more sites, or more seasons")
@@ -63,6 +64,10 @@ def overall_change(
     period = f"from {words.season(leading.seasons[0])} to {words.season(leading.seasons[last])}"
     share, way = f"share of these sites occupied by {subject.name}", standing.direction(whole)
     between = f"{words.change(whole['lower'])} to {words.change(whole['upper'])}"
+    tolerated = SIZES_DIFFER if way else standing.NO_CHANGE
+    if np.ptp(estimates) > tolerated and not any(flaw.fatal for flaw in flaws):
+        apart = [one for one, row in rows.items() if abs(row["estimate"] - estimates[0]) > standing.CLOSE]
+        flaws = [*standing.disagreement(apart), *flaws]
     if any(flaw.fatal for flaw in flaws):
         sentence = f"These surveys cannot tell whether the {share} changed."
     elif way:
@@ -87,9 +92,6 @@ def overall_change(
                 f"These surveys cannot tell whether the {share} changed {period} (95% interval: {between})."
             )
         flaws = [*flaws, standing.TOO_WIDE]
-    if np.ptp(estimates) > standing.NO_CHANGE and not way and not any(flaw.fatal for flaw in flaws):
-        apart = [one for one, row in rows.items() if abs(row["estimate"] - estimates[0]) > standing.CLOSE]
-        flaws = [*standing.disagreement(apart), *flaws]
     sentence = f"{about_empty_seasons(surveys, subject)} {sentence}".strip()
     return standing.judged(("trend", "", subject.label), whole, sentence, flaws)
 

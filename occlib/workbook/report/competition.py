@@ -11,6 +11,8 @@ from occlib.workbook.report.fitted_models import RIVAL_RUNS, FittedModel, of_eit
 from occlib.workbook.report.standing import Finding, Flaw, Subject
 
 HARM = {"epsilon": 1, "gamma": -1, "psi": -1, "p": -1}  # the sign of a difference that is bad for B
+CONFOUNDERS = ("company", "time", "habitat")  # the rivals that can make or unmake a harm
+LARGE_CHANGE = 0.3  # in the share of sites that the first species holds
 MEASURE = "measuring the habitat at each site"
 SHARED_HABITAT = Flaw("Habitat that suits both species would give the same pattern.", MEASURE)
 UNSHARED_HABITAT = Flaw("The two species may simply favour different sites.", MEASURE)
@@ -62,7 +64,7 @@ def _finding(
     models: Sequence[FittedModel], family: str, rows: standing.Rows, a: Subject, b: Subject
 ) -> Finding:
     leading, whole, rate = models[0], span(rows), f"{words.FAMILIES[family]} probability of {b.name}"
-    flaws = [*standing.scarcity(leading.fit.surveys, a), *standing.flaws_of(models, b)]
+    flaws = [*standing.scarcity(leading.fit.surveys, a), *standing.flaws_of(models, b, "detection")]
     flaws = [flaw for flaw in flaws if flaw is not standing.EMPTY_SEASON]  # an invader is absent at first
     if {name.partition("_")[0] for name in leading.on_boundary}.intersection(
         sum(_names(leading, family), [])
@@ -81,7 +83,16 @@ def _finding(
         sentence = f"The {rate} is {contrast} (95% interval for the difference: {limits})."
         if way == HARM[family] and family != "p":
             sentence = f"{words.opening(b.name)} fares worse beside {a.name}. {sentence}"
-        flaws += _other_explanations(models, family, harmful=way == HARM[family])
+        flaws += _other_explanations(models, family, a, harmful=way == HARM[family])
+    elif harmed := [one for one in clear if standing.direction(rows[one]) == HARM[family] and family != "p"]:
+        row = rows[harmed[0]]
+        sentence = (
+            f"{words.opening(b.name)} may fare worse beside {a.name}. In one model its {words.FAMILIES[family]} "
+            f"probability is {row['with']:.0%} there, and {row['without']:.0%} elsewhere, but others disagree."
+        )
+        differing = [one for one in models if one.alternative and one.alternative.kind in CONFOUNDERS]
+        flaws = [*standing.disagreement(differing), *_other_explanations(models, family, a, True), *flaws]
+        flaws.append(standing.TOO_WIDE)
     elif standing.is_small(whole):
         sentence = f"The {rate} is much the same with and without {a.name} (95% interval for the difference: {limits})."
     else:
@@ -94,13 +105,18 @@ def _finding(
     return standing.judged(("competition", family, b.label), whole, sentence, flaws)
 
 
-def _other_explanations(models: Sequence[FittedModel], family: str, harmful: bool) -> list[Flaw]:
+def _other_explanations(models: Sequence[FittedModel], family: str, a: Subject, harmful: bool) -> list[Flaw]:
     """Time and hidden kinds of habitat have had rivals of their own. This is what those cannot rule out."""
     if family == "p":
         return []
     if not harmful:
         return [SHARED_HABITAT]
+    flaws = []
+    spread = np.ptp(models[0].trajectories(a.of).trend()["estimate"].dropna()) > LARGE_CHANGE
+    if family != "psi" and spread and not any("trend" in one.fit.model.formulas[family] for one in models):
+        reason = f"{words.opening(a.name)} also changed greatly with time, so time could explain this."
+        flaws.append(Flaw(reason, words.STANDARD["time"].remedy))
     # One season cannot show who moved whom, and nor can a model that misses lasting differences among sites.
     if family == "psi" or all(one.fails("memory") for one in sorted(models, key=lambda one: -one.gain)):
-        return [UNSHARED_HABITAT]
-    return []
+        flaws.append(UNSHARED_HABITAT)
+    return flaws

@@ -154,8 +154,10 @@ def describe(covariate: str, values: Sequence[str | float], curves: Array, is_ti
     line, last = np.median(curves, axis=0), len(values) - 1
     low, high = int(line.argmin()), int(line.argmax())
 
+    decimals = 1 if curves.max() < 0.1 else 0
+
     def chance(place: int) -> str:
-        least, most = (f"{100 * extreme(curves[:, place]):.0f}" for extreme in (np.min, np.max))
+        least, most = (f"{100 * extreme(curves[:, place]):.{decimals}f}" for extreme in (np.min, np.max))
         return f"{most}%" if least == most else f"{least}–{most}%"
 
     def where(place: int, named: bool = True) -> str:

@@ -123,13 +123,11 @@ def _candidates(study: Analysis) -> Iterator[tuple[str, str]]:
     )
     said: set[str] = set()
     for number, one in enumerate(claims):
-        reason = next((reason for reason in one.reasons if reason not in said), "")
-        # The first findings get a reason each. A later one gets it only if it has no number to give.
-        if reason and (number < 1 or one.topic == "competition" or not re.search(r"\d", one.sentence)):
-            said.add(reason)
-        else:
-            reason = ""
-        yield f"{one.standing.capitalize()}.", f"{one.sentence} {reason}".strip()
+        # The first finding gets a reason, and a harm two. Any other gets one only if it has no number to give.
+        room = 2 if one.topic == "competition" else int(number < 1 or not re.search(r"\d", one.sentence))
+        reasons = [reason for reason in one.reasons if reason not in said][:room]
+        said.update(reasons)
+        yield f"{one.standing.capitalize()}.", " ".join([one.sentence, *reasons])
         if study.community and not number:
             yield from _of_each_species(study)
     yield from (("Lead.", one.sentence) for one in leads[:MOST_LEADS])

@@ -11,6 +11,12 @@ from occlib.workbook.report.standing import Finding, Flaw, Subject
 
 ONE_INTERVAL = Flaw("Two seasons cannot show how much seasons differ.", "more seasons")
 FEWEST_LOSSES = 10
+# Records cannot show how many sites are nearly undetectable (Link 2003), however well one model fits.
+MANY_UNSEEN = 0.2
+ASSUMED_SHAPE = Flaw(
+    "Much of this rests on an assumption about sites where the species is very hard to find.",
+    words.MORE_VISITS,
+)
 OTHER_CHANCES = {
     "delta": (
         "A detection at a breeding site showed the breeding {} of the time",
@@ -20,11 +26,17 @@ OTHER_CHANCES = {
 }
 
 
+def _unseen(model: FittedModel, subject: Subject) -> float:
+    """The share of the sites that the model takes to be occupied, in an average season, with no detection."""
+    return float(
+        np.nanmean(model.trajectories(subject.of).centre.held[:, 0] - subject.naive(model.fit.surveys))
+    )
+
+
 def flaws_of_shares(models: Sequence[FittedModel], subject: Subject, *checks: str) -> list[Flaw]:
     """A boundary matters to the shares occupied only if the model adds much to what was seen."""
     flaws, leading = standing.flaws_of(models, subject, *checks), models[0]
-    added = leading.trajectories(subject.of).centre.held[:, 0] - subject.naive(leading.fit.surveys)
-    if np.nanmean(added) > standing.CLOSE:
+    if _unseen(leading, subject) > standing.CLOSE:
         flaws += standing.boundary(leading, subject, "initial", "transition", "detection")
     return flaws
 
@@ -35,6 +47,10 @@ def occupancy(models: Sequence[FittedModel], subject: Subject) -> Finding:
     known = f"{when}, {subject.name} occupied {{}} of these sites"
     asked = f"what share of these sites {subject.name} occupied"
     flaws = flaws_of_shares(models, subject, "detection")
+    leading = models[0].fit.model
+    uneven = leading.effect("p", "site") in leading.effects or "p" in getattr(leading, "on", ())
+    if uneven and _unseen(models[0], subject) > MANY_UNSEEN:
+        flaws.append(ASSUMED_SHAPE)
     return standing.level(("occupancy", "", subject.label), rows, known, asked, flaws)
 
 

@@ -17,7 +17,11 @@ from occlib.workbook.report import words
 from occlib.workbook.report.fitted_models import FittedModel, prepare
 from occlib.workbook.report.standing import FAILED_CHECK, Subject
 
-STARTS = {"kinds": 4, "false": 4}  # any other rival has one, from the chosen model's estimates
+STARTS = {
+    "kinds": 4,
+    "false": 4,
+    "false by season": 2,
+}  # any other rival has one, from the chosen model's estimates
 
 
 def _fit(start: Fit, seed: int, alternative: Alternative) -> Fit | str:
@@ -74,7 +78,12 @@ class Rivalry:
         prepare(list(dict.fromkeys([*self.supported, chosen])), failed, jobs)
 
     def _is_insured(self, alternative: Alternative | None) -> bool:
-        return self._vanished and alternative is not None and alternative.kind == "rates"
+        """Whether it stays however far behind it is, because AICc is no judge of the question that it raises."""
+        if alternative is None:
+            return False
+        if alternative.kind == "company":
+            return self.chosen.fails("detection")
+        return self._vanished and alternative.kind == "rates"
 
     def _add(self, alternative: Alternative, fit: Fit) -> None:
         self.tried.append(tried := Tried(alternative, self.chosen.fit.aicc - fit.aicc))

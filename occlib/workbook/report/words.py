@@ -73,7 +73,7 @@ class Story(NamedTuple):
 
 UNSEEN = "how many sites are nearly undetectable"
 MORE_VISITS = "more visits each season, above all to sites with no detection yet"
-OF_DETECTION = ("uneven", "kinds", "false")
+OF_DETECTION = ("uneven", "kinds", "false", "false by season")
 STANDARD = {
     "best": Story("the model with the lowest AICc is right", "which terms are in the model", "more sites"),
     "rates": Story(
@@ -91,6 +91,11 @@ STANDARD = {
         "whether the two species simply favour different sites",
         "measuring the habitat at each site",
     ),
+    "company": Story(
+        "neither species changes the other's detection",
+        "whether one species changes the other's detection",
+        "a survey method aimed at each species",
+    ),
     "uneven": Story("detection differs among sites", UNSEEN, MORE_VISITS),
     "kinds": Story("detection is low at one kind of site", UNSEEN, MORE_VISITS),
     "false": Story(
@@ -100,6 +105,7 @@ STANDARD = {
     ),
 }
 
+STANDARD["false by season"] = STANDARD["false"]._replace(supposing="false detections differ by season")
 STANDARD["rates and uneven"] = STANDARD["rates"]._replace(
     supposing="the species' own rates differ by season, and detection differs only among sites"
 )
