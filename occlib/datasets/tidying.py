@@ -93,13 +93,16 @@ def guadeloupe_snails(path: Path) -> pd.DataFrame:
 
 
 def tyee_owls(path: Path) -> pd.DataFrame:
-    """The file fills the visits that were never made with zeros, so those rows are left out."""
-    names = {"Site": "site", "Year": "season", "Visit_num": "visit", "BO": "barred owl", "NSO": "spotted owl"}
-    made = pd.read_csv(path).query("Visited == 1")
-    tidy = made[list(names)].rename(columns=names)
-    return tidy.assign(
-        time=made["TOD"].map({1: "day", 2: "night", 3: "twilight"}), riparian=made["RF"], forest=made["FOR"]
-    ).reset_index(drop=True)
+    """The file fills the visits that were never made with zeros. Those become gaps, but keep their habitat."""
+    rows = pd.read_csv(path)
+    records = {
+        "barred owl": rows["BO"],
+        "spotted owl": rows["NSO"],
+        "time": rows["TOD"].map({1: "day", 2: "night", 3: "twilight"}),
+    }
+    made = pd.DataFrame(records).where(rows["Visited"] == 1)
+    keys = rows[["Site", "Year", "Visit_num"]].set_axis(["site", "season", "visit"], axis=1)
+    return keys.join(made).assign(riparian=rows["RF"], forest=rows["FOR"])
 
 
 def finnmark(path: Path) -> pd.DataFrame:

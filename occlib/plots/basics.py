@@ -24,6 +24,7 @@ from occlib.plots.figures import (
     draw_band,
     draw_histories,
     draw_intervals,
+    figure,
     whole_ticks,
 )
 from occlib.surveys import Surveys
@@ -42,8 +43,8 @@ def histories(
     share = (surveys.y > 0).sum() / max((~np.isnan(surveys.y)).sum(), 1)
     return described(
         picture,
-        f"{title}. A grid with a row a site and a column a visit, coloured by what was seen. "
-        f"{share:.0%} of the records are detections.",
+        f"{title}. A grid with one row per site and one column per visit, "
+        f"coloured by what was seen. {share:.0%} of the records are detections.",
     )
 
 
@@ -53,15 +54,18 @@ def intervals(
     truth: Mapping[str, float] | None = None,
     synthetic: bool = False,
     ax: Axes | None = None,
+    words: Mapping[str, str] | None = None,
+    kind: str = "confidence",
 ) -> Picture:
-    """Probabilities with their 95% intervals, a row each, and perhaps the true values."""
+    """Probabilities with their 95% intervals of this `kind`, and perhaps the true values. `words` relabels rows."""
     picture, axes = canvas(ax, 1.2 + 0.28 * len(table), synthetic)
-    draw_intervals(axes, table)
+    labelled = table.rename(index=words or {})
+    draw_intervals(axes, labelled)
     if truth:
         axes.plot(table.index.map(truth), range(len(table)), "D", ms=7, color=ORANGE, label="true value")
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    axes.set(xlim=(0, 1), xlabel="Probability, with 95% interval", title=title)
-    rows = "; ".join(f"{row.Index} {row.lower:.2f} to {row.upper:.2f}" for row in table.itertuples())
+    axes.set(xlim=(0, 1), xlabel=f"Probability, with its 95% {kind} interval", title=title)
+    rows = "; ".join(f"{row.Index} {row.lower:.2f} to {row.upper:.2f}" for row in labelled.itertuples())
     return described(picture, f"{title}. A dot for each estimate, on a bar for its interval: {rows}.")
 
 
@@ -74,9 +78,11 @@ def _one_season_loglik(surveys: Surveys, psi: Array | float, p: Array | float) -
     return np.asarray(sum(count * np.log(chance) for count, chance in zip(sites, chances, strict=True)))
 
 
-def likelihood_surface(surveys: Surveys, psi: float, p: float, ax: Axes | None = None) -> Picture:
+def likelihood_surface(
+    surveys: Surveys, psi: float, p: float, ax: Axes | None = None, synthetic: bool = True
+) -> Picture:
     """The log-likelihood of one season as a map, with a marker at `psi` and `p`."""
-    picture, axes = canvas(ax, 3.8, True, MARGINS)
+    picture, axes = canvas(ax, 3.8, synthetic, MARGINS)
     steps = np.linspace(0.01, 0.99, 60)
     surface = _one_season_loglik(surveys, steps[None], steps[:, None])
     levels = surface.max() - np.array([300, 150, 80, 40, 20, 8, 2, -1])
@@ -89,7 +95,7 @@ def likelihood_surface(surveys: Surveys, psi: float, p: float, ax: Axes | None =
     return described(
         picture,
         "A contour map of the log-likelihood over occupancy and detection. "
-        f"It has one summit, near ψ = {steps[column]:.1f} and p = {steps[row]:.1f}.",
+        f"It has one maximum, near ψ = {steps[column]:.2f} and p = {steps[row]:.2f}. At the dot it is {height:.1f}.",
     )
 
 
@@ -172,6 +178,22 @@ def shares(table: pd.DataFrame, title: str, ax: Axes | None = None) -> Picture:
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     ranges = "; ".join(f"{name}, {own.min():.0%} to {own.max():.0%}" for name, own in table.items())
     return described(picture, f"{title}, season by season: {ranges}.")
+
+
+def shares_apart(table: pd.DataFrame, title: str) -> Picture:
+    """As `shares`, but with a small panel for each column, for when their lines would be tangled."""
+    rows = -(-table.shape[1] // 4)
+    picture, grid = figure(rows, 4, 0.8 + 1.6 * rows, sharey=True, squeeze=False)
+    for axes, name in zip(grid.flat, table, strict=False):
+        axes.plot(table[name], "o-", color=BLUE, ms=3)
+        axes.set(title=name, ylim=(0, 1))
+        whole_ticks(axes.xaxis, 3)
+    for axes in grid.flat[table.shape[1] :]:
+        axes.remove()
+    picture.suptitle(title)
+    picture.supylabel("Share of sites", size="medium")
+    ranges = "; ".join(f"{name}, {own.min():.0%} to {own.max():.0%}" for name, own in table.items())
+    return described(picture, f"{title}, with a panel for each: {ranges}.")
 
 
 def occupancy_against_truth(

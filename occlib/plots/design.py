@@ -16,8 +16,8 @@ def repeated_studies(table: pd.DataFrame, truth: float, name: str, ax: Axes | No
         np.arange(1, len(table) + 1),
     )
     for rows, colour, marker, label in (
-        (covers, BLUE, "o", "holds the truth"),
-        (~covers, RED, "X", "does not"),
+        (covers, BLUE, "o", "its interval holds the truth"),
+        (~covers, RED, "X", "it does not, or there is none"),
     ):
         axes.vlines(studies[rows], table["lower"][rows], table["upper"][rows], color=colour)
         axes.plot(studies[rows], table["estimate"][rows], marker, color=colour, label=label, clip_on=False)
@@ -30,14 +30,18 @@ def repeated_studies(table: pd.DataFrame, truth: float, name: str, ax: Axes | No
     )
 
 
-def precision_and_power(outlook: Outlook, parameter: str, question: str, sites: int) -> Picture:
+def precision_and_power(
+    outlook: Outlook, parameter: str, question: str, sites: int, words: str = ""
+) -> Picture:
+    """For sliders. `words` is what to call the parameter."""
+    words = words or parameter
     sizes, se = np.arange(20, 2001, 20), outlook.precision(sites).loc[parameter, "se"]
     margins = {"left": 0.08, "right": 0.98, "bottom": 0.17, "wspace": 0.25}
     picture, (left, right) = figure(1, 2, synthetic=True, margins=margins)
     left.plot(sizes, se * np.sqrt(sites / sizes), color=BLUE)
     left.plot(sites, se, "o", color=INK)
     left.set(ylabel="Standard error", ylim=(0, 0.3), yticks=(0, 0.1, 0.2, 0.3))
-    left.set_title(f"{parameter}: standard error {se:.3f}")
+    left.set_title(f"{words}: standard error {se:.3f}")
     right.axhline(0.8, color=GREY, ls=":")
     right.plot(sizes, outlook.power(sizes), "-", color=BLUE)
     right.plot(sites, outlook.power(sites), "o", color=INK)
@@ -51,7 +55,8 @@ def precision_and_power(outlook: Outlook, parameter: str, question: str, sites: 
         axes.set(xlabel=f"Sites (by {outlook.basis})", xticks=(0, 1000, 2000))
     return described(
         picture,
-        f"With more sites the standard error of {parameter} falls, and the power to show {question} rises.",
+        f"Curves against the number of sites. At {sites}, the standard error of {words} is {se:.3f}, "
+        f"and the power to show {question} is {outlook.power(sites):.2f}.",
     )
 
 

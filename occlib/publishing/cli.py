@@ -18,7 +18,7 @@ from nbformat.v4 import new_code_cell, new_notebook
 
 from occlib import datasets
 from occlib.errors import InputError
-from occlib.publishing import editions, kernel, notebooks, report, settings
+from occlib.publishing import editions, kernel, lab, notebooks, report, settings
 from occlib.publishing.coursework import assigning, marking
 from occlib.repeat import QUIET
 from occlib.version import __version__
@@ -157,7 +157,7 @@ def _lab(options: Namespace) -> int:
         # Ctrl-C is left to JupyterLab, which asks before it shuts down and so gives time to save.
         before = signal.signal(signal.SIGINT, lambda *_: None)
         try:
-            command = [sys.executable, "-m", "jupyterlab", start, *options.extra]
+            command = [sys.executable, "-m", "jupyterlab", start, lab.SAVE_HOOK, *options.extra]
             return subprocess.call(command, cwd=_editable_home())
         finally:
             signal.signal(signal.SIGINT, before)

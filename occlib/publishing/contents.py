@@ -3,7 +3,7 @@
 import base64
 import io
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +11,9 @@ import pandas as pd
 from nbformat import NotebookNode
 from PIL import Image
 
+from occlib.publishing.notebooks import number_of
+
+OWN_DATA, GLOSSARY, REPORTS = "04", "10", ("11", "12", "13")
 THUMBNAIL = (520, 240)  # pixels, for a screen twice as fine as the page asks for
 
 
@@ -29,6 +32,18 @@ class Card(NamedTuple):
 
 def title_of(notebook: NotebookNode) -> str:
     return notebook.cells[0].source.split("\n")[0].lstrip("# ")
+
+
+def lessons(names: Iterable[str]) -> list[str]:
+    """In the order in which they are taught."""
+    taught = [name for name in names if number_of(name) not in (OWN_DATA, GLOSSARY, *REPORTS)]
+    return sorted(taught, key=number_of)
+
+
+def reading_order(names: Iterable[str]) -> list[str]:
+    """The lessons, the glossary and the replication reports. The report on one's own data stands apart."""
+    names = sorted(names)
+    return lessons(names) + [name for name in names if number_of(name) in (GLOSSARY, *REPORTS)]
 
 
 def _prose(notebook: NotebookNode) -> str:
@@ -63,6 +78,12 @@ def places(path: Path, source: str, notebooks: Mapping[str, NotebookNode]) -> di
         if row.notebook in notebooks:
             sections = re.findall(r"(?m)^## (.*)", _prose(notebooks[row.notebook]))
             anchor = f"#section-{sections.index(row.section) + 1}" if row.section in sections else ""
-            words = f"{'audit' if 'audit' in row.notebook else 'lesson'} {row.notebook[:2]}"
+            words = f"{'report' if 'audit' in row.notebook else 'lesson'} {number_of(row.notebook)}"
             found.setdefault((row.item, row.shows), []).append((f"{row.notebook}.html{anchor}", words))
     return found
+
+
+def evidence_link(name: str, notebook: NotebookNode, conclusion: str) -> str:
+    """The address of a conclusion's part of its report. Earlier workbooks mark no such parts."""
+    anchor = "conclusion-" + conclusion.replace(" ", "-")
+    return f"{name}.html#{anchor}" if f'id="{anchor}"' in _prose(notebook) else f"{name}.html"

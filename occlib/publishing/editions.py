@@ -23,14 +23,14 @@ def bare_solution(source: str) -> str:
 
 
 def without_solutions(notebook: NotebookNode, name: str) -> NotebookNode:
-    """A cell that is all solution, or tagged "solution", goes. One that is partly so keeps a blank.
+    """A cell that is all solution, or tagged "solution" or "worked", goes. One that is partly so keeps a blank.
 
     The folded cells tagged "grade" stay, since they are all that nbgrader's Validate looks at.
     """
     cells = []
     for number, cell in enumerate(notebook.cells, 1):
         tags = cell.metadata.get("tags", [])
-        if "solution" in tags:
+        if "solution" in tags or "worked" in tags:
             continue
         if "grade" in tags:
             cell.outputs, cell.execution_count = [], None

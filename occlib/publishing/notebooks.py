@@ -3,6 +3,7 @@
 import difflib
 import logging
 import os
+import re
 import sys
 import threading
 from base64 import b64encode
@@ -47,14 +48,24 @@ def home(prefer_current: bool = True) -> Path:
 
 
 def every() -> list[Path]:
-    return sorted(home().glob("notebooks/[0-9][0-9]_*.ipynb"))
+    paths = home().glob("notebooks/[0-9][0-9]*.ipynb")
+    return sorted(path for path in paths if re.match(r"\d\d[a-z]?_", path.name))
+
+
+def number_of(name: str) -> str:
+    """Such as "00b" for "00b_many_seasons"."""
+    return name.partition("_")[0]
+
+
+def tags_of(cell: NotebookNode) -> set[str]:
+    return set(cell.metadata.get("tags", []))
 
 
 def find(name: str) -> Path:
     if name.endswith(".ipynb") and Path(name).is_file():
         return Path(name).resolve()
     for path in every():
-        if name.removesuffix(".ipynb") in (path.stem, path.stem[:2]):
+        if name.removesuffix(".ipynb") in (path.stem, number_of(path.stem)):
             return path
     raise InputError(f"There is no notebook {name!r}. Choose from {listing(path.stem for path in every())}.")
 
@@ -124,6 +135,9 @@ def execute(
         raise InputError(f"{path.stem} has no parameter {name!r}. {remedy}")
     if results and "results" in known:
         given["results"] = str(results)
+    notebook = _read(path)
+    if frames:  # a page leaves these out, so their pictures need not be drawn
+        notebook.cells = [cell for cell in notebook.cells if "lab" not in tags_of(cell)]
     os.environ[QUIET] = "1"  # nobody sees a bar in the kernel; papermill shows one for the cells
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     try:
@@ -134,7 +148,7 @@ def execute(
         ):
             return _in_the_background(
                 papermill.execute_notebook,
-                _read(path),
+                notebook,
                 None,
                 given,
                 kernel_name=kernel.NAME,

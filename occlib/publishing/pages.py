@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +16,10 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
-from occlib.publishing import contents
+from occlib.publishing import contents, search
 from occlib.publishing.contents import title_of
 from occlib.publishing.editions import BEGIN, bare_solution
-from occlib.publishing.notebooks import home
+from occlib.publishing.notebooks import home, number_of, tags_of
 from occlib.workbook.exercises import EXERCISES, check
 from occlib.workbook.exercises.checking import BLANK
 from occlib.workbook.scorecard import conclusions
@@ -37,6 +38,7 @@ _TEMPLATES.globals |= {
     "frames_kind": FRAMES,
     "unanswered": repr(BLANK),
 }
+_TEMPLATES.filters["number"] = number_of
 _TEMPLATES.filters["solution"] = bare_solution
 _TEMPLATES.filters["python"] = lambda source: Markup(highlight(source, PythonLexer(), HtmlFormatter()))
 
@@ -59,7 +61,7 @@ class _Renderer(IPythonRenderer):
         return convert(body)
 
     def block_math(self, body: str) -> str:
-        return convert(body, display="block")
+        return f'<div class="equation">{convert(body, display="block")}</div>'
 
     def page(self, text: str) -> Markup:
         """Links are mended in the HTML, since mistune 2 and 3 pass them to a renderer in different orders."""
@@ -103,10 +105,13 @@ def notebook_page(
     """`neighbours` gives the name and title of the "prev" and "next" pages.
 
     A cell tagged "source" is about the workbook's own example, so a run on other data leaves it out.
+    One tagged "lab" is of use only in JupyterLab. Those tagged "worked" are folded, as the solution of a problem.
+    An article has no folds, so its set-up cells are listed at the end.
     """
     own_data = bool(parameters and parameters.get("data"))
-    dropped = {"injected-parameters", "grade"} | ({"source", "parameters"} if own_data else set())
-    cells = [cell for cell in notebook.cells if not dropped & set(cell.metadata.get("tags", []))]
+    dropped = {"injected-parameters", "grade", "lab"} | ({"source", "parameters"} if own_data else set())
+    cells = [cell for cell in notebook.cells if not dropped & tags_of(cell)]
+    is_article = notebook.metadata.get("occlib", {}).get("article", False)
     renderer = _Renderer(in_report)
     questions = _questions(cells)
     prose = [
@@ -131,6 +136,8 @@ def notebook_page(
         sections=renderer.sections,
         cells=zip(cells, texts, strict=True),
         questions=questions,
+        worked={number for number, cell in enumerate(cells) if "worked" in tags_of(cell)},
+        listed_code=[cell for cell in cells if is_article and "setup" in tags_of(cell)],
         moves=any(FRAMES in output.get("data", {}) for cell in cells for output in cell.get("outputs", [])),
         in_report=in_report,
         neighbours=neighbours or {},
@@ -140,13 +147,18 @@ def notebook_page(
 
 
 def notebook_pages(notebooks: Mapping[str, NotebookNode]) -> dict[str, str]:
-    """A page for each, linked to those before and after it."""
-    places = [None, *((name, title_of(notebook)) for name, notebook in notebooks.items()), None]
-    pages = {}
-    for before, name, after in zip(places, notebooks, places[2:], strict=False):
-        neighbours = {side: place for side, place in (("prev", before), ("next", after)) if place}
-        pages[name] = notebook_page(notebooks[name], True, neighbours=neighbours)
-    return pages
+    """A page for each, linked to those before and after it in the course, and a page that searches them."""
+    titles, order = (
+        {name: title_of(book) for name, book in notebooks.items()},
+        contents.reading_order(notebooks),
+    )
+    neighbours: dict[str, dict[str, tuple[str, str]]] = {name: {} for name in notebooks}
+    for before, after in pairwise(order):
+        neighbours[before]["next"] = after, titles[after]
+        neighbours[after]["prev"] = before, titles[before]
+    pages = {name: notebook_page(book, True, neighbours=neighbours[name]) for name, book in notebooks.items()}
+    sections = search.sections(pages, titles)
+    return pages | {"search": template("search.html").render(title="Search", sections=sections)}
 
 
 def index_page(claims: pd.DataFrame, notebooks: Mapping[str, NotebookNode]) -> str:
@@ -155,18 +167,20 @@ def index_page(claims: pd.DataFrame, notebooks: Mapping[str, NotebookNode]) -> s
         name = AUDITS[source] if AUDITS[source] in notebooks else lesson  # format 1 has no audits
         rows = readable(claims[claims["source"] == title])
         limits = [cell.source for cell in notebooks[name].cells if "verdict" in cell.metadata.get("tags", [])]
+        judged = conclusions.judge(conclusions.read(home() / "data", source), rows)
+        links = [contents.evidence_link(name, notebooks[name], conclusion) for conclusion in judged.index]
         sources.append(
             {
                 "title": title,
                 "name": name,
                 "rows": rows,
-                "conclusions": conclusions.judge(conclusions.read(home() / "data", source), rows),
+                "conclusions": judged.assign(link=links),
                 "slips": conclusions.slips(rows),
                 "places": contents.places(home() / "data/places.csv", source, notebooks),
                 "limits": markdown(re.sub(r"(?m)^#+", "###", "\n".join(limits))),
             }
         )
-    lessons = [name for name in notebooks if name.startswith("0") and not name.startswith("04")]
+    lessons = contents.lessons(notebooks)
     return template("index.html").render(
         title="Why species appear and vanish",
         cover=contents.picture_of(notebooks[lessons[0]], "cover"),

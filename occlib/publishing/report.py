@@ -17,7 +17,7 @@ from occlib.repeat import each
 from occlib.workbook.report import analysis
 from occlib.workbook.scorecard.claims import AUDITS, SOURCES, ScorecardError, read_claims
 
-SLOW = ("05", "06", "09")  # started first, so that they do not finish alone
+SLOW = ("05", "06", "08", "09")  # started first, so that they do not finish alone
 # The tables that a notebook may write, so that a clash is found before it runs.
 TABLES = {
     "01_pond_rules": ("table_1", "exact_means", "tests", "turnover"),
@@ -61,7 +61,7 @@ def _run_or_read(path: Path, results: Path, timeout: int) -> NotebookNode:
 
 def run_all(out: Path, overwrite: bool = False, timeout: int = 3600) -> Path:
     paths = sorted(notebooks.every(), key=lambda path: not path.stem.startswith(SLOW))
-    expected = ["index.html", "scorecard.csv", *(f"{path.stem}.html" for path in paths)]
+    expected = ["index.html", "search.html", "scorecard.csv", *(f"{path.stem}.html" for path in paths)]
     destination = Destination(out, "report", overwrite)
     with destination.staging(expected) as folder, tempfile.TemporaryDirectory() as results:
         print(f"Running {len(paths)} notebooks. This takes a few minutes.", flush=True)

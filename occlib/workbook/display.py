@@ -1,9 +1,11 @@
 """Show sentences and tables in a notebook, the same on every processor."""
 
 import html
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from importlib.metadata import version
+from typing import Any
 
+import numpy as np
 import pandas as pd
 from IPython.display import display
 
@@ -66,6 +68,21 @@ def show(table: pd.DataFrame | pd.Series, digits: int = 3, rows: int = 80, **own
             {"text/plain": table.to_string(**options), "text/html": table.to_html(border=0, **options)},
             raw=True,
         )
+
+
+def show_values(values: Mapping[str, Any], digits: int = 3) -> None:
+    """Show a few results, each beside its label. Whole numbers stay whole."""
+    texts = {
+        label: f"{value:z.{digits}f}" if np.asarray(value).dtype.kind == "f" else str(value)
+        for label, value in values.items()
+    }
+    table = pd.DataFrame({"value": texts})
+    with pd.option_context("display.max_colwidth", None):
+        shown = {
+            "text/plain": table.to_string(header=False),
+            "text/html": table.to_html(border=0, header=False),
+        }
+    display(shown, raw=True)
 
 
 def show_checks(fit: Fit) -> None:

@@ -11,7 +11,16 @@ from occlib.workbook.exercises.meanings import MEANINGS
 
 # A lesson letters its exercises in this order. Numbers such as "2.3" are the names that released notebooks use.
 LESSONS = {
-    "0": ["two of three", "never seen", "a blank site", "probability of a logit", "a slope", "misses"],
+    "0": [
+        "two of three",
+        "never seen",
+        "a blank site",
+        "probability of a logit",
+        "a slope",
+        "misses",
+        "next year",
+        "forward step",
+    ],
     "1": ["1.2", "1.3", "best rule", "1.1", "a p-value", "1.4", "1.5"],
     "2": ["digits", "2.2", "2.3", "2.1", "2.4", "2.5", "an interval", "a close ranking", "2.6"],
     "3": ["an extinction rate", "3.2", "3.3", "3.4", "3.1", "3.5", "long-run absence"],
@@ -20,6 +29,7 @@ LESSONS = {
     "7": ["two ways to be lost", "a false competitor", "more of the same", "rising turnover", "a false loss"],
     "8": ["a missed larva", "one slope in seven", "losses to drying", "two models disagree", "found apart"],
     "9": ["uneven misses", "no spread", "ever mistaken", "hard or empty", "a lead", "fragile"],
+    "14": ["species seen", "pooling", "a shared response"],
 }
 _BY_TOPIC: dict[str, Prediction | Computation | Choice] = {**CALCULATIONS, **MEANINGS}
 EXERCISES = {

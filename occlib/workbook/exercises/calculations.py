@@ -104,6 +104,15 @@ def _one_season(history: str, psi: float, p: float) -> float:
     return float(np.exp(Dynamic().loglik(Surveys.from_histories(history), {"psi": psi, "p": p})))
 
 
+def _forward(empty: float, occupied: float, gamma: float, epsilon: float, record: float) -> float:
+    matrix = Dynamic().transition_matrix({"gamma": gamma, "epsilon": epsilon})[0]
+    return float([empty, occupied] @ matrix[:, 1] * record)
+
+
+def _moved_only(empty: float, occupied: float, gamma: float, epsilon: float, p: float) -> float:
+    return _forward(empty, occupied, gamma, epsilon, 1)
+
+
 def _persistence(epsilon: float, seasons: int) -> float:
     return 1 - Dynamic().loss_probability({"gamma": 0.5, "epsilon": epsilon}, seasons).iloc[0, 0]
 
@@ -388,6 +397,29 @@ CALCULATIONS: dict[str, Prediction | Computation] = {
                 )
             )
         },
+    ),
+    "next year": Computation(
+        lambda psi, gamma, epsilon: _forward(1 - psi, psi, gamma, epsilon, 1),
+        lambda: [(0.8, 0.15, 0.1), (0.2, 0.3, 0.45), (0.5, 0.05, 0.6)],
+        "Add the occupied ponds that keep their frogs to the empty ponds that gain them.",
+        {"Only the empty ponds can be colonised.": lambda psi, gamma, epsilon: psi * (1 - epsilon) + gamma},
+    ),
+    "forward step": Computation(
+        lambda empty, occupied, gamma, epsilon, p: _forward(empty, occupied, gamma, epsilon, p * (1 - p)),
+        lambda: [(0.4, 0.216, 0.15, 0.1, 0.4), (0.1, 0.05, 0.3, 0.45, 0.7), (0.6, 0.01, 0.05, 0.2, 0.25)],
+        "First add the two ways of arriving in the occupied state. Then multiply by the probability of the record.",
+        {"You have moved the pond. Now multiply by the probability of 10.": _moved_only},
+    ),
+    "species seen": Computation(
+        lambda psi, p, visits: sum(
+            1 - _missed(own, visits, share) for share, own in zip(psi, p, strict=True)
+        ),
+        lambda: [
+            (np.array([0.9, 0.5, 0.1]), np.array([0.6, 0.3, 0.2]), 3),
+            (np.array([0.4, 0.7]), np.array([0.1, 0.5]), 5),
+        ],
+        "A species is seen if it is there and is not missed on every visit. Add that probability over the species.",
+        {"That is the number present. Some of them will be missed.": lambda psi, p, visits: psi.sum()},
     ),
     "two ways to be lost": Computation(
         lambda eta10, epsilon: 1 - (1 - eta10) * (1 - epsilon),

@@ -5,13 +5,23 @@ from occlib.workbook.exercises.checking import Choice
 MEANINGS = {
     "a blank site": Choice(
         "b",
-        a="Look at the two stories again. Does only one of them end in 000?",
+        a="Look at the two terms of the sum again. Does only one of them end in 000?",
         c="That was the chance before any visit. Three misses are evidence, and should lower it.",
     ),
     "a slope": Choice(
         "c",
         a="The slope is in logits. The curve is steep in the middle and flat at its ends, so no one step fits all.",
         b="Depth is in the formula for ψ. Which symbol stands for finding a frog that is there?",
+    ),
+    "pooling": Choice(
+        "b",
+        a="Pooling adds no detections of this species. Where does the extra information come from?",
+        c="Look at the figure. Do all the pooled estimates have the same value?",
+    ),
+    "a shared response": Choice(
+        "a",
+        b="The mean is for the average species. How widely do the species' own slopes spread around it?",
+        c="An interval that holds zero shows that we are unsure, and not that the slope is zero.",
     ),
     "best rule": Choice(
         "a",

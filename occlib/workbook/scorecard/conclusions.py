@@ -7,7 +7,7 @@ import pandas as pd
 MEANINGS = {
     "reproduced": "worked out afresh, from the source's data or from its model and stated inputs",
     "consistent": "follows by arithmetic from other printed numbers, or went into recovering the data",
-    "erratum": "outside tolerance, and the audit shows where the source slipped",
+    "erratum": "outside tolerance, and the report shows where the source went wrong",
     "differs": "outside tolerance, for no cause that we could find",
     "illustrated": "rests on synthetic data, or on constants fitted to the numbers compared, and so is no evidence",
 }
@@ -46,7 +46,8 @@ def tally(claims: pd.DataFrame) -> str:
         f"{counts[verdict]} {verdict}" for verdict in VERDICTS if verdict in counts and verdict not in MISSES
     ]
     if causes:
-        parts.append(f"{claims['verdict'].isin(MISSES).sum()} missed, from {causes} slip{'s' * (causes > 1)}")
+        noun = "discrepancy" if causes == 1 else "discrepancies"
+        parts.append(f"{claims['verdict'].isin(MISSES).sum()} not reproduced, from {causes} {noun}")
     return ", ".join(parts) or "none"
 
 

@@ -57,5 +57,7 @@ def expected_counts(
     axes.set_title(f"log L = {counts @ logs:.2f}; the best with one p is {scale * best:.2f}")
     axes.legend(loc="upper left")
     return described(
-        picture, "A bar for the expected count of each of the 25 histories, and a dot for the observed one."
+        picture,
+        "A bar for the expected count of each of the 25 histories, and a dot for the observed one. "
+        f"The history [00] [00] is expected {fields * np.exp(logs[-1]):.1f} times, and log L is {counts @ logs:.2f}.",
     )

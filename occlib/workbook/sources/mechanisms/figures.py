@@ -54,7 +54,7 @@ def against_truth(
     picture, axes = canvas(ax, 1.3 + 0.4 * len(table), synthetic=True)
     draw_intervals(axes, table)
     axes.axvline(truth, color=ORANGE, ls="--", label="the truth")
-    axes.set(title=title, xlabel=f"{label}, with 95% interval")
+    axes.set(title=title, xlabel=f"{label}, with its 95% confidence interval")
     axes.legend(loc="lower right")
     rows = "; ".join(f"{row.Index}, {row.lower:.1f} to {row.upper:.1f}" for row in table.itertuples())
     return described(picture, f"{title} The truth is {truth:g}. Intervals: {rows}.")

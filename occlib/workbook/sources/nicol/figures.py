@@ -1,15 +1,20 @@
 """Pictures of Gambusia (species A) and the red-finned blue-eye (B), after Nicol et al. (2015)."""
 
 from collections.abc import Mapping
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from occlib.arrays import Array
 from occlib.engine.declaration import Values
 from occlib.models.two_species import TwoSpecies
 from occlib.plots.figures import (
+    BLANK,
     BLUE,
     GREY,
     INK,
@@ -44,28 +49,56 @@ def survival(alone: float, invaded: float, seasons: int = 20, ax: Axes | None = 
 
 
 def reserve_map(springs: pd.DataFrame, ax: Axes | None = None) -> Picture:
-    picture, axes = canvas(ax, 4.2, True)
-    size = 25 + 40 * (springs["area"] - springs["area"].min())
-    dots = axes.scatter(
-        springs["x"] / 1000, springs["y"] / 1000, size, springs["elevation"], cmap="cividis", ec=INK, lw=0.4
-    )
-    for name, group in springs.groupby(springs.index.str.split().str[0]):
-        axes.text(group["x"].max() / 1000 + 0.15, group["y"].mean() / 1000, name, size=9)
-    axes.set(
-        xlabel="East (km)",
-        ylabel="North (km)",
-        title="Figure 1. Springs, sized by area",
-        xlim=(-1.5, 4.5),
-        aspect="equal",
-    )
+    """The reserve is long and narrow, so it is drawn on its side, with north to the right."""
+    picture, axes = canvas(ax, 3.9, True)
+    north, east = springs["y"] / 1000, springs["x"] / 1000
+    size = 55 + 50 * (springs["area"] - springs["area"].min())
+    colours = {"cmap": "viridis", "vmin": springs["elevation"].min(), "vmax": springs["elevation"].max()}
+    keys = []
+    for (name, group), marker in zip(springs.groupby(springs.index.str.split().str[0]), cycle("os^Dv")):
+        sites = group.index
+        dots = axes.scatter(
+            north[sites],
+            east[sites],
+            size[sites],
+            group["elevation"],
+            marker=marker,
+            ec=INK,
+            lw=0.4,
+            **colours,
+        )
+        keys.append(Line2D([], [], marker=marker, ls="", color=INK, mfc="white", label=name))
+    axes.legend(handles=keys, loc="upper left", title="Complex")
+    axes.set(xlabel="Northwards (km)", ylabel="Eastwards (km)", ylim=(east.max() + 0.2, east.min() - 0.4))
+    axes.set_title("Figure 1. The springs, with the larger ones drawn larger")
     picture.colorbar(dots, ax=axes, label="Elevation (m)")
+    return described(picture, f"A map of {len(springs)} sites in five groups. The northern ones lie higher.")
+
+
+def by_season(surveys: Surveys, synthetic: bool = True) -> Picture:
+    """What was found at each site in each season, with the sites in the order of the fish that they mostly held."""
+    gambusia, blue_eye = surveys.seen().transpose(2, 0, 1)
+    lean = np.nansum(blue_eye, axis=1) - np.nansum(gambusia, axis=1)
+    codes = (gambusia + 2 * blue_eye)[np.argsort(-lean, kind="stable")]
+    kinds = {"neither": BLANK, "Gambusia only": SPECIES["A"], "blue-eye only": SPECIES["B"], "both": INK}
+    picture, axes = canvas(None, 4.6, synthetic)
+    edges = np.arange(surveys.n_seasons + 1) + 0.5, np.arange(surveys.n_sites + 1)
+    axes.pcolormesh(
+        *edges, codes, cmap=ListedColormap(list(kinds.values())), vmin=0, vmax=3, ec="white", lw=0.4
+    )
+    axes.set(xlabel="Season", ylabel="One row per site", yticks=[], ylim=(surveys.n_sites, 0))
+    axes.set_title("The fish that were found in each season")
+    keys = [Patch(fc=colour, ec=GREY, label=name) for name, colour in (kinds | {"no visit": "white"}).items()]
+    axes.legend(handles=keys, loc="upper left", bbox_to_anchor=(1, 1))
     return described(
-        picture, f"A map of {len(springs)} springs in five groups. The northern ones lie higher."
+        picture,
+        f"A grid of {surveys.n_sites} sites by {surveys.n_seasons} seasons, coloured by the fish that were found. "
+        f"Of the surveys made, {np.nanmean(gambusia):.0%} found Gambusia and {np.nanmean(blue_eye):.0%} the blue-eye.",
     )
 
 
 def persistence_loss(loss: pd.DataFrame, ax: Axes | None = None, synthetic: bool = True) -> Picture:
-    """`loss` has a row a spring, with `estimate` and `se` as probabilities."""
+    """`loss` has one row per spring, with `estimate` and `se` as probabilities."""
     picture, axes = canvas(ax, 3.6, synthetic)
     points = 100 * loss
     axes.bar(points.index, points["estimate"], yerr=points["se"], color=BLUE, error_kw={"lw": 0.8})
@@ -95,7 +128,7 @@ def long_run_absence(
     worse = (absent["B"] > absent["A"]).sum()
     return described(
         picture,
-        f"Two bars a spring. The blue-eye is absent more often than Gambusia at {worse} of {len(absent)}.",
+        f"Two bars for each spring. The blue-eye is absent more often than Gambusia at {worse} of {len(absent)}.",
     )
 
 
@@ -104,7 +137,7 @@ def exact_and_simulated(pairs: Mapping[str, pd.DataFrame], synthetic: bool = Tru
     for axes, (title, table) in zip(row, pairs.items(), strict=True):
         axes.axline((1, 1), slope=1, color=GREY, lw=1)
         axes.plot(table["exact"], table["simulated"], "o", color=BLUE, mfc="white")
-        axes.set(xlabel="Exact probability", ylabel="Simulated, a point a spring", title=title)
+        axes.set(xlabel="Exact probability", ylabel="Simulated, one point per spring", title=title)
     gaps = "; ".join(
         f"{title}, {(t['exact'] - t['simulated']).abs().max():.2f}" for title, t in pairs.items()
     )
@@ -131,8 +164,10 @@ def one_spring(coefficients: pd.DataFrame, area: float, elevation: float, years:
         ylim=(3.5, -0.5),
     )
     _future(right, model, values, step, round(years * nicol.SEASONS_A_YEAR))
+    outcome = "; ".join(str(line.get_label()) for line in right.lines)
     return described(
-        picture, "A table of one season's moves, beside curves of the chance that each fish is still there."
+        picture,
+        f"A table of one season's moves, beside curves of the probability that each fish is there ({outcome}).",
     )
 
 
@@ -157,7 +192,7 @@ def _future(axes: Axes, model: TwoSpecies, values: Values, step: Array, seasons:
 
 
 def rank_ranges(ranks: Mapping[str, pd.DataFrame], gains: pd.DataFrame) -> Picture:
-    """For each action, up to ten springs that gain more than 0.01. `ranks` has a row a draw."""
+    """For each action, up to ten springs that gain more than 0.01. `ranks` has one row per draw."""
     picture, row = figure(1, len(ranks), 4, synthetic=True)
     for axes, (action, drawn) in zip(row, ranks.items(), strict=True):
         spread = drawn.quantile([0.5, 0.05, 0.95]).T.set_axis(["estimate", "lower", "upper"], axis=1)
@@ -187,7 +222,8 @@ def barrier_gains(
     added = (fenced - plain).mean()
     return described(
         picture,
-        f"Each spring's gain against its {label.split()[0].lower()}. A barrier adds {added:.2f} on average.",
+        f"Each spring's gain against its {label.split()[0].lower()}. A barrier adds {added:.2f} on average. "
+        f"The best three are {', '.join(fenced.nlargest(3).index)}.",
     )
 
 

@@ -40,7 +40,7 @@ LOOKS = [
 STEPS = [
     "A rule sorts\nsites into classes",
     "Find each class's\nrates of invasion\nand extinction",
-    "Toss a coin for\neach site at its\nclass's rate",
+    "Draw each site's\nfate at its\nclass's rate",
     "Count mistakes\nagainst the\nsecond survey",
     "Repeat, and\ncompare with\nother rules",
 ]
@@ -126,9 +126,7 @@ def spread(study: Analysis, subject: str, ax: Axes | None = None) -> Picture:
             axes.plot(seen, tally.sum() * study.exact(subject, model)[seen], "-", color=colour, lw=1)
     axes.set(xlabel="Mistakes in a run", ylabel="Runs", title=subject)
     whole_ticks(axes.xaxis, 6)
-    return described(
-        picture, f"Humps of runs by their number of mistakes, one for each model, for {subject}."
-    )
+    return described(picture, f"The distribution of mistakes over the runs, under each model, for {subject}.")
 
 
 def spreads(study: Analysis, subjects: Sequence[str], title: str, synthetic: bool = False) -> Picture:
@@ -138,7 +136,9 @@ def spreads(study: Analysis, subjects: Sequence[str], title: str, synthetic: boo
     picture.suptitle(title)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     lowest = "; ".join(f"{subject}, {study.simulated().loc[subject].idxmin()}" for subject in subjects)
-    return described(picture, f"{title}. A hump of runs for each model, by mistakes. Nearest zero: {lowest}.")
+    return described(
+        picture, f"{title}. The distribution of mistakes under each model. Nearest zero: {lowest}."
+    )
 
 
 def idle_classes(by_number: pd.Series, by_evenness: pd.Series) -> Picture:
@@ -170,12 +170,15 @@ def rival_rules(study: Analysis, name: str, near: float, far: float, null_classe
     picture, (left, right) = figure(1, 2, 3.7, synthetic=True, margins=margins)
     fate_map(study, name, "xy", left, canopy=True)
     picture.legend(loc="lower left", ncols=5)
+    labels = []
     for (model, rule), (marker, colour, fill) in zip(models.items(), LOOKS, strict=False):
         counts = rules.simulate_mistakes(was, now, *rule, runs)
-        label = f"{model}: mean {counts.mean():.1f}"
-        right.plot(np.bincount(counts) / runs, marker + "-", color=colour, mfc=fill, label=label)
+        labels.append(f"{model}: mean {counts.mean():.1f}")
+        right.plot(np.bincount(counts) / runs, marker + "-", color=colour, mfc=fill, label=labels[-1])
     right.set(xlabel="Mistakes in a run", ylabel="Share of runs", title="Nearer zero is better")
     right.set(xlim=(-0.5, 24), ylim=(-0.01, 0.5 if right.dataLim.ymax < 0.5 else 1.05))
     right.locator_params(nbins=5)
     right.legend(loc="upper right")
-    return described(picture, f"A map of the fates of {name}, beside the spread of each model's mistakes.")
+    return described(
+        picture, f"A map of the fates of {name}, beside each model's mistakes ({'; '.join(labels)})."
+    )
