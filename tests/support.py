@@ -7,7 +7,7 @@ import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 import occlib as oc
-from occlib.publishing import editions
+from occlib.publishing import contents, editions
 
 ROOT = Path(__file__).parents[1]
 DYNAMIC = {"psi": 0.6, "gamma": 0.25, "epsilon": 0.3, "p": 0.55}
@@ -19,7 +19,7 @@ QUICK = {
     "07_three_mechanisms": {"runs": 2},
     "09_when_the_model_is_wrong": {"runs": 1},
 }
-LESSONS = [path.stem for path in sorted(ROOT.glob("notebooks/0[!4]_*.ipynb"))]
+LESSONS = contents.lessons(path.stem for path in ROOT.glob("notebooks/*.ipynb"))
 WITH_SLIDERS = [
     path.stem for path in sorted(ROOT.glob("notebooks/*.ipynb")) if "Panel(" in path.read_text("utf-8")
 ]

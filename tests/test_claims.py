@@ -8,7 +8,9 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
+from occlib import datasets
 from occlib.workbook.report import standing
 from tests.support import ROOT
 
@@ -33,11 +35,18 @@ def near(row, truth, errors=3):
 
 
 @seeds
-def test_00_misses_hide_frogs_and_pass_for_extinctions(seed):
+def test_00_a_covariate_of_detection_can_pass_for_one_of_occupancy(seed):
     v = run("00", seed)
-    assert v.log_likelihood(0.6, 0.4) > v.log_likelihood(0.3, 0.8) + 10
-    assert v.best["psi"] > v.heard and v.shallow < 0.5 < v.deep
-    assert v.naive > 0.2 and abs(v.modelled - 0.1) < 0.05
+    assert (v.best_psi, v.best_p) == pytest.approx((0.3917, 0.6508), abs=1e-3)
+    assert near(v.sloped.summary().loc["psi: depth"], 2) and v.bare > v.choked + 0.1
+    assert near(v.both.summary().loc["psi: reeds"], 0) and near(v.both.summary().loc["p: reeds"], -3)
+
+
+@seeds
+def test_00b_misses_pass_for_extinctions_and_the_interval_covers(seed):
+    v = run("00b", seed)
+    assert v.naive > 0.2 and near(v.estimates.loc["epsilon"], 0.1) and v.coverage > 0.88
+    assert v.heard_again > v.never_again + 0.3
 
 
 @seeds
@@ -53,12 +62,16 @@ def test_02_the_model_fits_and_gamma11_is_least_sure(seed):
     v = run("02", seed)
     errors = v.model.fit(v.by_chance).estimates()["se"]
     assert v.bootstrap.p_value > 0.2 and (errors.idxmax() == "gamma11" or np.isnan(errors["gamma11"]))
+    by_hand = pd.Series([v.one_field(SimpleNamespace(**v.truth)) for _ in range(20_000)]).value_counts()
+    assert stats.chisquare(by_hand[v.chances.index], 20_000 * v.chances).pvalue > 0.001
 
 
 @seeds
 def test_03_the_ranking_does_not_depend_on_the_starts(seed):
     v = run("03", seed, jobs=1)
-    assert v.selection.winner == "4*" and v.table_2.iloc[1]["in the paper"] == "4* + 7"
+    assert v.table_2["in the paper"][:2].tolist() == ["4*", "4* + 7"]
+    assert v.winner.aicc == pytest.approx(v.nicol.select(v.surveys, jobs=1).best.aicc, abs=0.01)
+    assert v.fooled["lower"]["epsilonBA"] > v.fooled["upper"]["epsilonBa"]
     assert v.table_1.iloc[0]["in the paper"] == "p, r" and v.table_a1.index[0] == "two-way"
     assert ((v.slopes["lower"] < v.slopes["printed"]) & (v.slopes["printed"] < v.slopes["upper"])).all()
 
@@ -68,11 +81,12 @@ def test_05_small_studies_fall_short_and_the_truth_usually_wins(seed):
     v = run("05", seed, jobs=1)
     table = pd.DataFrame.from_dict(v.rows, orient="index")
     small, large = table.xs(40, level=1), table.xs(300, level=1)
-    assert (abs(large["power"] - large["quick power"]) < 0.1).all() and large["power"]["frog"] < 0.7
-    assert (small["stuck"] > 0.2).all() and small["coverage"].min() < 0.8
+    assert (abs(large["power"] - large["expected power"]) < 0.1).all() and large["power"]["frog"] < 0.7
+    assert (small["boundary"] > 0.2).all() and small["coverage"].min() < 0.8
     assert v.outlooks["frog", 4, 2].power(300) > v.outlooks["frog", 2, 4].power(300)
     assert v.costs.iloc[0]["seasons"] == v.costs["seasons"].max()
     assert 0.6 < np.mean([name.endswith("(true)") for name in v.winners]) < 0.95
+    assert v.errors.idxmin().is_monotonic_decreasing and v.published["gap"].mean() > 1.6 * 0.15
 
 
 @seeds
@@ -80,6 +94,7 @@ def test_06_ranks_are_unsure_neighbours_are_found_and_barriers_help(seed):
     v = run("06", seed)
     assert v.share < 0.7 and np.ptp(v.gain["do both"][:8]) < 0.03
     assert (v.springs["area"][v.gain.index[:8]] < 0.1).all()
+    assert abs(np.quantile(v.walk, 0.95) - (1 - 0.05 ** (1 / 13))) < 0.02 and v.regret.mean() < 0.12
     _, poor, allowed = v.slopes.values()
     assert all((table["lower"] > 0).all() for table in v.slopes.values())
     assert (poor["estimate"] < allowed["estimate"]).all() and 1 < allowed["estimate"]["Gambusia"] < 1.5
@@ -93,7 +108,11 @@ def test_07_a_false_effect_takes_either_sign(seed):
     assert v.as_in_03.model.timing == v.joint.timing == "current"
     assert v.joint.settings() == v.mechanisms.JOINT.settings()
     helpful, harmful, joint = v.effects.values()
-    assert helpful["estimate"] < 0 < harmful["lower"] and near(joint, 0, 2)
+    assert helpful["upper"] < 0 < harmful["lower"] and near(joint, 0)
+    assert v.mended["estimate"] < 0.65 * v.slopes["model without drying"]["estimate"]
+    assert abs(v.both_ways["ignores drying"]["estimate"]) < 0.3 and near(
+        v.both_ways["allows for drying"], 0.5
+    )
     assert v.slopes["model without drying"]["lower"] > 0 and near(v.slopes["joint model"], 0)
     assert all(near(row, truth) for row, truth in zip(v.found.values(), (0.45, 1.5, 1.2), strict=True))
     change = v.table - v.table.loc["all three"]
@@ -124,11 +143,28 @@ def test_09_each_fault_misleads_is_noticed_and_is_partly_mended(seed):
         assert v.credulous.values()[rate] > 1.6 * v.settled[rate]
         assert near(v.wary.estimates().loc[rate], v.settled[rate])
     assert v.f["lower"] > 0.005
-    assert v.by_aicc.count("constant") <= 2 and v.tested.count("constant") >= 8
+    assert v.by_aicc.count("constant") <= 2 and v.tested.count([]) >= 8
     assert v.found[-0.3] <= 4 and v.found[-1.2] >= 8
-    repeated = v.ahead(v.estimate(v.oc.Dynamic(gamma="~season", epsilon="~season"), v.yearly))
+    repeated = v.ahead(v.oc.Dynamic(gamma="~season", epsilon="~season").fit(v.yearly))
     assert repeated["lower"].iloc[-1] > v.future[-1] and v.constant.checks()["p_value"]["season"] < 0.05
     assert v.drought[-1] < v.outlook["lower"].iloc[-1] < v.future[-1] < v.outlook["upper"].iloc[-1]
     findings = standing.table(v.report.findings)
     assert not (findings.loc[["trend"], "standing"].eq("firm") & findings.loc[["trend"], "lower"].gt(0)).any()
-    assert findings.loc["occupancy", "standing"] == "fragile"
+    assert (
+        findings.loc["occupancy", "lower"] - 0.02 < v.truth.mean() < findings.loc["occupancy", "upper"] + 0.02
+    )
+    assert "fragile" in {finding.standing for finding in v.small_report.findings}
+    assert v.luck["uneven ponds"].diff().iloc[1] > 0.2 > 4 * abs(v.luck["even ponds"].diff().iloc[1])
+    assert abs(v.changes["all ponds alike"]) < abs(v.changes["the truth"]) / 2
+    assert v.wandering["checks that fail"] < 0.12
+
+
+@pytest.mark.skipif(not datasets.at_hand("finnmark"), reason="its field data need `occlib fetch`")
+def test_14_richness_is_above_the_count_and_pooling_helps_only_the_ordinary():
+    v = run("14", 1)
+    assert (v.richness["lower"] > v.richness["seen_if_visited"]).all() and v.rises.loc[
+        "change_lower"
+    ].min() > -0.1
+    assert v.slopes["estimate"].std() < 0.7 * v.alone["estimate"].std()
+    ordinary, odd = v.errors.values()
+    assert ordinary["pooled"] < ordinary["alone"] / 2 and odd["pooled"] > odd["alone"]

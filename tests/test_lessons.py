@@ -58,6 +58,23 @@ def test_a_lesson_shows_short_cells_and_no_bookkeeping(name):
     assert max(len(source.splitlines()) for source in shown) <= 20
     assert not re.search(r"\bcard\.|axes\b|^import ", "\n".join(shown), re.M)
     assert any('check("' in source for source in shown[:5])
+    assert "say(f" not in "".join(shown)
+
+
+@pytest.mark.parametrize("name", LESSONS)
+def test_a_lesson_opens_with_a_drawing_and_ends_with_a_summary_and_problems(name):
+    sources = [cell.source for cell in CELLS[name]]
+    assert any("Drawing(" in source for source in sources[:7])
+    problems = [number for number, source in enumerate(sources) if source.startswith("**Problem ")]
+    assert 2 <= len(problems) <= 3 and "(open)" in sources[problems[-1]]
+    assert "## Summary" in "".join(sources[: problems[0]])
+    for number in problems:
+        blank, code, discussion = (cell.metadata.tags for cell in CELLS[name][number + 1 : number + 4])
+        assert "lab" in blank and "worked" in code and "worked" in discussion
+
+
+def exercises_in(name):
+    return sum('grade("' in cell.source for cell in CELLS[name])
 
 
 @pytest.mark.parametrize("name", COMPUTED)
@@ -148,12 +165,12 @@ def test_a_solution_inside_a_function_leaves_a_blank():
 def test_the_student_edition_runs_to_its_end_and_no_slider_position_fails(tmp_path, name):
     editions.lay_out(tmp_path, student=True)
     path = tmp_path / f"notebooks/{name}.ipynb"
-    assert not re.search("SOLUTION|# Solution|✔", path.read_text("utf-8"))
+    assert not re.search("SOLUTION|# Solution|Worked solution|✔", path.read_text("utf-8"))
     notebook = nbformat.read(path, 4)
     notebook.cells.append(nbformat.v4.new_code_cell(SWEEP))
     nbformat.write(notebook, path)
     checks = [cell for cell in notebooks.execute(path, QUICK.get(name, {})).cells if 'check("' in cell.source]
-    assert len(checks) == sum(key[0] == name[1] for key in EXERCISES)
+    assert len(checks) == exercises_in(name)
     assert all("Not yet attempted" in cell.outputs[-1].data["text/plain"] for cell in checks)
 
 
@@ -205,7 +222,7 @@ def test_nbgrader_gives_full_marks_to_solutions_and_none_to_blanks(tmp_path):
     assert marks["score"].to_dict() == {
         "blank": 0,
         "partly": 1,
-        "solved": sum(name[0] == "0" for name in EXERCISES),
+        "solved": exercises_in(LESSONS[0]),
     }
     assert (marks["max_score"] == len(EXERCISES)).all()
 
@@ -222,4 +239,4 @@ def test_nbgrader_validates_the_student_edition_by_its_answers(tmp_path):
     nbformat.write(notebook, path)
     with kernel.this_python():
         failed = [cell["source"] for cell in Validator().validate(str(path))["failed"]]
-    assert len(failed) == sum(name[0] == "0" for name in EXERCISES) - 1 and '"0c"' not in str(failed)
+    assert len(failed) == exercises_in(LESSONS[0]) - 1 and '"0c"' not in str(failed)
