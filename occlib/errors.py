@@ -1,6 +1,6 @@
 """The errors and warnings that users meet. Each message names the place and the remedy."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 
@@ -20,7 +20,8 @@ class AmbiguityError(DataError):
     """Several readings fit. `choices` maps each, in words, to the options that choose it.
 
     `question` opens the message and names no option, so a menu can show it. `typed` maps an option whose
-    answer may be typed instead to words that ask for it. A `remedy` stands in the message for the list of choices.
+    answer may be typed instead to words that ask for it, and `read_typed` turns the typed list into the option's value.
+    A `remedy` stands in the message for the list of choices.
     """
 
     def __init__(
@@ -30,7 +31,9 @@ class AmbiguityError(DataError):
         more: str = "",
         typed: Mapping[str, str] | None = None,
         remedy: str = "",
+        read_typed: Callable[[list[Any]], Any] = list,
     ) -> None:
+        self.read_typed = read_typed
         self.question, self.choices, self.typed = opening, dict(choices or {}), dict(typed or {})
         offers = [
             f"{words} ({', '.join(f'{name}={value!r}' for name, value in options.items())})"
@@ -59,6 +62,14 @@ class GapError(DataError):
         self.covariate = covariate
         self.sites = sites
         self.visits = visits
+
+
+class ImpossibleRecordsError(ModelError):
+    """With the parameters that were fixed, some records could not have happened. `where` names them."""
+
+    def __init__(self, message: str, where: str = "") -> None:
+        super().__init__(message)
+        self.where = where
 
 
 class OccupancyWarning(UserWarning):

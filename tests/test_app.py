@@ -11,12 +11,15 @@ import time
 import urllib.error
 import urllib.request
 import zipfile
+from contextlib import contextmanager
 
+import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
 import occlib as oc
-from occlib.publishing.app.archive import MAX_BYTES
+from occlib.publishing.settings import MAX_BYTES
 from occlib.workbook.report.advice import SWITCHES
 from tests.support import field_data, study
 from tests.test_browser import CHROMIUM, OFFLINE
@@ -27,11 +30,12 @@ pytestmark = [
 ]
 
 
-@pytest.fixture(scope="module")
-def address(tmp_path_factory):
+@contextmanager
+def served(folder):
+    """The server's process, and the address that it prints."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    log = tmp_path_factory.mktemp("app") / "log"
+    log = folder / "log"
     command = f"from occlib.publishing.cli import main; main(['app', '--no-browser', '--port', '{port}'])"
     with log.open("w") as stream:
         server = subprocess.Popen(
@@ -43,10 +47,16 @@ def address(tmp_path_factory):
                 break
             time.sleep(0.1)
         assert found, log.read_text()
-        yield found[0]
+        yield server, found[0]
     finally:
         os.killpg(server.pid, signal.SIGTERM)
         server.wait(60)
+
+
+@pytest.fixture(scope="module")
+def address(tmp_path_factory):
+    with served(tmp_path_factory.mktemp("app")) as (_, address):
+        yield address
 
 
 def test_the_app_is_not_served_without_its_token(address):
@@ -84,6 +94,21 @@ class User:
         menu = self.page.get_by_label(label)
         option = menu.locator("option", has_text=re.compile(words.replace(" ", r"\s"))).first
         menu.select_option(value=option.get_attribute("value"))
+        self.page.locator(".occlib-confirmed", has=menu).get_by_role("button", name="Confirm").click()
+
+    def is_outdated(self, because):
+        self.sees(re.compile(f"This report is out of date.*{because}"))
+        assert not self.page.get_by_text("Done.", exact=True).count()
+
+    def is_current(self):
+        self.page.get_by_text("This report is out of date").wait_for(state="detached")
+
+    def role_of(self, name):
+        return self.page.get_by_label(f"{name} holds").input_value().replace("\xa0", " ")
+
+    def remove(self, name):
+        line = self.page.locator(".occlib-files > div", has=self.page.get_by_label(f"{name} holds"))
+        line.get_by_role("button", name="Remove").click()
 
     def run(self):
         self.click("Run")
@@ -108,9 +133,14 @@ def browser():
 @pytest.fixture
 def user(browser, address):
     page = browser.new_page(viewport={"width": 1100, "height": 900})
-    page.set_default_timeout(180_000)
+    page.set_default_timeout(40_000)
+    outside = []
+    page.route(
+        re.compile(r"^https?://(?!127\.0\.0\.1)"), lambda route: outside.append(route) or route.abort()
+    )
     page.goto(address)
     yield User(page)
+    assert not outside
     assert not re.search(r"\boc\.\w|\b[a-z_]+=", page.locator(".occlib-app").inner_text())
     page.close()
 
@@ -129,8 +159,9 @@ def test_from_a_bad_file_through_a_question_to_a_download_and_back(user, tmp_pat
 
     user.upload(tmp_path / "bad.csv")
     assert "Row 2, column 'detected' holds '<b>maybe'" in page.get_by_role("alert").inner_text()
+    assert "change its menu above, or press Remove" in page.get_by_role("alert").inner_text()
     user.click("Remove")
-    user.sees("No file holds surveys")
+    page.get_by_role("alert").wait_for(state="detached")
     user.upload(tmp_path / "two.xlsx", tmp_path / "sizes.csv")
     user.choose("north")
     user.sees("That makes 60 sites")
@@ -138,7 +169,7 @@ def test_from_a_bad_file_through_a_question_to_a_download_and_back(user, tmp_pat
     assert page.get_by_alt_text("The detections").count() == 1
     page.get_by_label("kind", exact=True).uncheck()
     user.run()
-    assert "The share of these sites" in user.report.locator("body").inner_text()
+    assert "share of these sites" in user.report.locator("body").inner_text()
     user.report.get_by_role("link", name="How the file was read").click()
     page.wait_for_timeout(1000)
     assert (
@@ -163,6 +194,7 @@ def test_from_a_bad_file_through_a_question_to_a_download_and_back(user, tmp_pat
     user.sees("bad.zip is not a whole analysis")
     assert user.report.locator("img").count() > 3 and not page.get_by_label("kind", exact=True).is_checked()
 
+    page.once("dialog", lambda dialog: dialog.accept())
     page.reload()
     user.upload(saved)
     user.sees("was restored")
@@ -179,6 +211,189 @@ def test_a_file_over_the_limit_is_refused_at_once(user, tmp_path):
     user.sees("huge.csv: 251 MB is over the limit")
     user.click("Take the example")
     user.sees("That makes 120 sites")
+
+
+def wide(path, seed=0, sites=40):
+    """A synthetic study with a column for each visit of three seasons, and two covariates."""
+    surveys = study(sites, 3, 2, seed)
+    columns = [f"{year}_{visit}" for year in (2021, 2022, 2023) for visit in (1, 2)]
+    table = pd.DataFrame(surveys.y.reshape(sites, -1).astype(int), columns=columns)
+    table.insert(0, "site", [f"pond {number}" for number in range(sites)])
+    table.assign(elev=surveys.covariates["x"], kind=surveys.covariates["kind"]).to_csv(path, index=False)
+    return path
+
+
+def test_a_report_is_out_of_date_as_soon_as_anything_that_it_was_made_from_changes(user, tmp_path):
+    page = user.page
+    user.upload(wide(tmp_path / "wide.csv"))
+    user.sees("That makes 40 sites")
+    user.run()
+    assert "wide.csv" in user.report.locator("h1").first.inner_text()
+    saved = user.download(tmp_path)
+
+    page.get_by_label("kind", exact=True).uncheck()
+    user.is_outdated("the covariates to search among")
+    page.get_by_label("kind", exact=True).check()
+    user.is_current()
+    user.upload(wide(tmp_path / "wide.csv", seed=1))
+    user.is_outdated("wide.csv has been replaced")
+    user.upload(wide(tmp_path / "wide.csv"))
+    user.is_current()
+
+    user.upload(wide(tmp_path / "wide_fixed.csv", sites=45))
+    user.sees("Does wide_fixed.csv replace wide.csv as the surveys?")
+    user.is_outdated("wide_fixed.csv is still to be chosen")
+    assert page.get_by_role("button", name="Run", exact=True).is_disabled()
+    user.click("Yes, use wide_fixed.csv")
+    user.sees("That makes 45 sites")
+    user.is_outdated("wide.csv is no longer in use")
+
+    user.click("Run")
+    user.sees("Starting…")
+    user.remove("wide_fixed.csv")
+    user.report.locator("h1", has_text="wide_fixed.csv").wait_for()
+    user.is_outdated("wide_fixed.csv is no longer in use")
+
+    user.upload(tmp_path / "wide_fixed.csv")
+    user.sees("That makes 45 sites")
+    user.click("Run")
+    user.sees("Starting…")
+    with zipfile.ZipFile(saved) as first, zipfile.ZipFile(tmp_path / "again.zip", "w") as second:
+        for name in first.namelist():
+            second.writestr(f"my analysis/{name}", first.read(name))
+    user.upload(tmp_path / "again.zip")
+    user.sees("was restored")
+    page.wait_for_timeout(8000)  # in which the run that it overtook would have ended
+    user.is_current()
+    assert "wide.csv" in user.report.locator("h1").first.inner_text()
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_other_sites_are_matched_and_mapped_whatever_the_order(user, tmp_path, order):
+    page = user.page
+    x, y = np.mgrid[:6, :6].reshape(2, -1)
+    pd.DataFrame({"x": x, "y": y, "elevation": (x - 3) / 2}).to_excel(tmp_path / "grid.xlsx", index=False)
+    for path in [wide(tmp_path / "wide.csv"), tmp_path / "grid.xlsx"][::order]:
+        user.upload(path)
+        page.get_by_label(f"{path.name} holds").wait_for()
+    user.sees("grid.xlsx has coordinates, but does not name its sites")
+    assert user.role_of("wide.csv").startswith("surveys")
+    user.choose("other sites", "grid.xlsx holds")
+    page.get_by_label("elev affects extinction").check()
+    page.get_by_text("let occlib search").wait_for(state="hidden")
+    user.click("Run")
+    user.sees("The map needs elev at the other sites")
+    if order == 1:
+        page.get_by_label("At the other sites, elev is").select_option("elevation")
+        user.run()
+        with zipfile.ZipFile(saved := user.download(tmp_path)) as archive:
+            assert pd.read_csv(archive.open("findings.csv")).query("topic == 'effect'")["term"].tolist() == [
+                "elev"
+            ]
+            assert len(pd.read_csv(archive.open("forecast.csv"))) == 36 * 6
+            assert any("map" in name for name in archive.namelist())
+        user.click("Take the example")
+        user.sees("Does synthetic_wetlands.csv replace wide.csv")
+        user.upload(saved)
+        user.sees("was restored")
+        user.is_current()
+        assert page.get_by_label("elev affects extinction").is_checked()
+
+
+def test_choices_mean_what_they_say_and_stay_with_their_study(user, tmp_path):
+    page, histories = (
+        user.page,
+        ["".join(map(str, row)) for row in study(30, 4, 3).y.reshape(30, -1).astype(int)],
+    )
+    (tmp_path / "one.inp").write_text("".join(f"{history} 1;\n" for history in histories))
+    user.upload(tmp_path / "one.inp")
+    page.get_by_label("Which is it?").press("ArrowDown")
+    page.get_by_role("button", name="Confirm").wait_for()
+    assert not page.get_by_text("You chose").count()
+    for typed, said in (("three", "whole numbers"), ("5, 5", "add up to 10"), ("3", "4 seasons of 3 visits")):
+        page.get_by_label("Or type it").fill(typed)
+        page.get_by_label("Or type it").press("Enter")
+        page.locator("p", has_text=said).first.wait_for()
+    user.sees("That makes 30 sites")
+    page.get_by_label(SWITCHES["census"].label).check()
+    user.click("Run")
+    user.sees(re.compile("found on one visit and missed on another.*Untick “No visit can miss the species”"))
+    page.get_by_label("It holds two species").check()
+    user.remove("one.inp")
+    (tmp_path / "two.inp").write_text("".join(f"{history} 1;\n" for history in histories[:20]))
+    user.upload(tmp_path / "two.inp")
+    user.choose("^4 seasons")
+    user.sees("That makes 20 sites")
+    assert not any(
+        page.get_by_label(one).is_checked() for one in ("It holds two species", SWITCHES["census"].label)
+    )
+
+
+def test_a_community_is_restored_with_each_answer_and_a_column_can_be_overruled(user, tmp_path):
+    page = user.page
+    birds = oc.synthetic_community()
+    rows = pd.MultiIndex.from_product(
+        [range(size) for size in birds.y.shape[:3]], names=["site", "season", "visit"]
+    )
+    table = pd.DataFrame(
+        birds.y[..., :3].reshape(-1, 3).astype(int), rows, ["wren", "robin", "tit"]
+    ).reset_index()
+    table.assign(plot=table["site"] % 20, lap=table["site"] // 20 * 10 + table["visit"]).to_csv(
+        tmp_path / "birds.csv", index=False
+    )
+    user.upload(tmp_path / "birds.csv")
+    user.choose("wren")
+    assert not page.get_by_label("robin (not advised: it may be another species)").is_checked()
+    for column, role in (("lap", "the visit"), ("plot", "the site")):
+        menu = page.get_by_label("The column")
+        menu.select_option(value=menu.locator("option", has_text=column).get_attribute("value"))
+        user.choose(f"^{role}$", "really holds")
+        user.sees(f"You chose: column {column} holds {role}")
+    user.sees("That makes 20 sites")
+    page.get_by_role("button", name="Change").first.click()
+    user.choose("all the species")
+    user.sees("A community, whose species borrow")
+    user.run()
+    assert "of these species" in user.report.locator("body").inner_text()
+    user.upload(user.download(tmp_path))
+    user.sees("was restored")
+    assert page.get_by_text("You chose").count() == 3
+    page.locator(".widget-box", has_text="You chose: species").last.get_by_role(
+        "button", name="Change"
+    ).click()
+    user.is_outdated("how the file is read")
+
+
+def test_leaving_warns_and_ends_the_kernel_and_a_dead_page_says_so(browser, tmp_path):
+    with served(tmp_path) as (server, address):
+
+        def kernels():
+            children = psutil.Process(server.pid).children(recursive=True)
+            return {
+                one.pid
+                for one in children
+                if one.status() != "zombie" and "ipykernel" in " ".join(one.cmdline())
+            }
+
+        page = browser.new_page()
+        page.goto(address)
+        user = User(page)
+        user.click("Take the example")
+        user.sees("That makes 120 sites")
+        first = kernels()
+        with page.expect_event("dialog") as warning:
+            page.evaluate("setTimeout(() => location.reload())")
+        warning.value.dismiss()
+        user.click("Remove")
+        user.sees("The choices appear once")  # so staying kept the kernel
+        page.reload()
+        user.sees("Choose your files")
+        for _ in range(100):
+            if kernels() & first:
+                page.wait_for_timeout(200)
+        assert len(first) == len(kernels()) == 1 and kernels() != first
+    user.sees("This page has lost its link to occlib")
+    page.close()
 
 
 # The files, what to click in turn, how many sites that makes, and whether to wait for the report.

@@ -180,7 +180,7 @@ def test_no_page_is_wider_than_a_phone(report):
                 "[...document.querySelectorAll('.figure img')].every(one => one.width >= 700)"
             )
             assert page.evaluate(
-                "[...document.querySelectorAll('pre')].every(p => p.scrollWidth <= p.clientWidth)"
+                "[...document.querySelectorAll('pre, .equation')].every(p => p.scrollWidth <= p.clientWidth)"
             )
         browser.close()
 

@@ -1,6 +1,5 @@
 """Download the open field studies, check them against their published hashes, and load them."""
 
-import hashlib
 import logging
 import os
 import tempfile
@@ -11,6 +10,7 @@ import pandas as pd
 
 from occlib.datasets.studies import STUDIES, Download
 from occlib.errors import DataError, listing
+from occlib.files.destination import digest
 from occlib.files.read import read_surveys
 from occlib.files.saving import save_all
 from occlib.surveys import Surveys
@@ -35,7 +35,7 @@ def _lacking(name: str) -> list[Download]:
 
     def is_here(download: Download) -> bool:
         path = folder / download.file
-        return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == download.sha256
+        return digest(path) == download.sha256
 
     return [download for download in STUDIES[name].downloads if not is_here(download)]
 

@@ -1,6 +1,7 @@
 """Fold a row of visits into seasons, as wide tables, PRESENCE and MARK all need."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -55,8 +56,24 @@ def _how_many(question: str, visits: int) -> AmbiguityError:
         question,
         choices,
         typed=typed,
+        read_typed=partial(_typed_lengths, visits),
         remedy="Give their number (seasons=1 for a single season), or the visits in each, as in seasons=[4, 3, 4].",
     )
+
+
+def _typed_lengths(visits: int, lengths: list[Any]) -> int | list[int]:
+    """One number stands for the visits in every season, and so gives the number of seasons."""
+    if not all(isinstance(length, int) and length > 0 for length in lengths):
+        raise DataError("Type the visits as whole numbers, in digits, such as 3 or 4, 3, 4.")
+    if len(lengths) == 1 and not visits % lengths[0]:
+        return int(visits // lengths[0])
+    if len(lengths) == 1:
+        raise DataError(
+            f"{visits} visits do not divide into seasons of {lengths[0]}. Type each season's own number."
+        )
+    if sum(lengths) != visits:
+        raise DataError(f"Those add up to {sum(lengths)} visits, but the file has {visits}.")
+    return lengths
 
 
 def regrouped(surveys: Surveys, options: Options, by_visit_first: bool = False) -> Surveys:

@@ -25,11 +25,13 @@ STAGING = ".occlib-delivering-"
 Manifest = dict[str, dict[str, str]]
 
 
-def digest(path: Path) -> str:
-    """The SHA-256 of a file, or "" if there is none."""
-    if not path.is_file():
+def digest(source: Path | bytes) -> str:
+    """The SHA-256 of some bytes, or of a file. It is "" if there is no such file."""
+    if isinstance(source, bytes):
+        return hashlib.sha256(source).hexdigest()
+    if not source.is_file():
         return ""
-    with path.open("rb") as file:
+    with source.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
@@ -48,7 +50,7 @@ def files_among(values: Iterable[Any]) -> list[Path]:
 
 def _turn() -> FileLock:
     """Runs take turns to deliver. That takes a moment, so one lock serves all of a user's folders."""
-    user = hashlib.sha256(os.fsencode(Path.home())).hexdigest()[:16]
+    user = digest(os.fsencode(Path.home()))[:16]
     return FileLock(Path(tempfile.gettempdir(), f"occlib-{user}.lock"))
 
 
@@ -126,9 +128,7 @@ class Destination:
             manifest, replaced = self._manifest(), f"{self.job}, being replaced"
             earlier = self._unchanged([manifest.pop(self.job, {}), manifest.pop(replaced, {})])
             stale = [name for name in earlier.keys() - files.keys() if not self._is_input(name)]
-            manifest[self.job] = {
-                name: hashlib.sha256(content).hexdigest() for name, content in files.items()
-            }
+            manifest[self.job] = {name: digest(content) for name, content in files.items()}
             # The manifest goes first, and lists the old files beside the new ones. So if the process is
             # killed half way, the next run knows whichever it finds.
             meanwhile = json.dumps(manifest | {replaced: earlier}).encode()

@@ -13,7 +13,7 @@ from scipy.special import expit
 
 from occlib.arrays import Array, Seed
 from occlib.engine.records import Records
-from occlib.errors import ModelError, OccupancyWarning, listing, require_count
+from occlib.errors import ImpossibleRecordsError, ModelError, OccupancyWarning, listing, require_count
 from occlib.fitting.design import Design
 from occlib.fitting.estimates import Estimates, as_table
 from occlib.fitting.integration import maximise
@@ -63,9 +63,11 @@ class Maximum(Estimates):
         self._search(starts, seed, hints)
         if not np.isfinite(self.loglik):
             impossible = np.isinf(self.likelihood.by_site(self.theta)[0]) & (surveys.counts > 0)
-            raise ModelError(
-                f"With fixed={design.fixed}, the history of site {listing(surveys.sites[impossible], 3)} "
-                "is impossible. Free the parameter, or check those records."
+            where = f"site {listing(surveys.sites[impossible], 3)}"
+            raise ImpossibleRecordsError(
+                f"With fixed={design.fixed}, the history of {where} is impossible. "
+                "Free the parameter, or check those records.",
+                where,
             )
 
     def _search(self, starts: int | None, seed: Seed, hints: Sequence[Array]) -> None:

@@ -13,6 +13,7 @@ from occlib.errors import (
     BoundaryWarning,
     ConvergenceWarning,
     DataError,
+    ImpossibleRecordsError,
     ModelError,
     OccupancyWarning,
     listing,
@@ -185,9 +186,11 @@ class CommunityFit(Shown):
         self._n_draws = affordable if draws is None else require_count("draws", draws, 20)
         self.k, self.n = len(self._hierarchy.names), sample_size(self.design, n)
         if (impossible := np.isinf(likelihood(np.zeros((surveys.n_species, self.design.size)))[0])).any():
-            raise ModelError(
-                f"With fixed={self.design.fixed}, the records of {listing(np.array(self.species)[impossible], 3)} "
-                "are impossible. Free the parameter, or check those records."
+            species = listing(np.array(self.species)[impossible], 3)
+            raise ImpossibleRecordsError(
+                f"With fixed={self.design.fixed}, the records of {species} are impossible. "
+                "Free the parameter, or check those records.",
+                f"some sites of {species}",
             )
         with one_thread():
             self._marginal = Marginal(likelihood, self._hierarchy)

@@ -2,25 +2,18 @@
 
 import argparse
 import json
-import os
 import signal
 import subprocess
 import sys
-import tempfile
 from argparse import Namespace
 from collections.abc import Callable, Sequence
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import nbformat
-from nbformat.v4 import new_code_cell, new_notebook
-
 from occlib import datasets
 from occlib.errors import InputError
-from occlib.publishing import editions, kernel, lab, notebooks, report, settings
+from occlib.publishing import editions, kernel, lab, notebooks, report, serving, settings
 from occlib.publishing.coursework import assigning, marking
-from occlib.repeat import QUIET
 from occlib.version import __version__
 
 
@@ -104,28 +97,6 @@ def _editable_home() -> Path:
     return notebooks.home()
 
 
-def _serve_app(port: int, no_browser: bool) -> int:
-    """On loopback and behind a token, from an empty folder so that Voilà has no other file to serve."""
-    if not find_spec("voila"):
-        raise InputError(
-            "The app needs Voilà. Run `make app` in a checkout, or install occlib with the extra [app]."
-        )
-    with tempfile.TemporaryDirectory() as folder, kernel.this_python():
-        notebook = new_notebook(
-            cells=[new_code_cell("from occlib.publishing.app import App\n\napp = App()\napp.show()")]
-        )
-        notebook.metadata.update(
-            title="occlib", kernelspec={"name": kernel.NAME, "display_name": "Python", "language": "python"}
-        )
-        nbformat.write(notebook, Path(folder, "occlib.ipynb"))
-        flags = ["--Voila.ip=127.0.0.1", f"--port={port}", "--token", *["--no-browser"] * no_browser]
-        flags.append(
-            f"--Voila.tornado_settings={{'websocket_max_message_size': {settings.MAX_BYTES + 10**6}}}"
-        )
-        command = [sys.executable, "-m", "voila", "occlib.ipynb", *flags]
-        return subprocess.call(command, cwd=folder, env=os.environ | {QUIET: "1"})
-
-
 def _report(options: Namespace) -> None:
     print(f"Open {report.run_all(options.out, options.overwrite, options.timeout)}")
 
@@ -196,7 +167,7 @@ COMMANDS: dict[str, Callable[[Namespace], int | None]] = {
     "run": _run,
     "new": _new,
     "lab": _lab,
-    "app": lambda options: _serve_app(options.port, options.no_browser),
+    "app": lambda options: serving.serve_app(options.port, options.no_browser),
     "fetch": _fetch,
     "assign": _assign,
     "mark": _mark,

@@ -136,6 +136,7 @@ def notebook_page(
         sections=renderer.sections,
         cells=zip(cells, texts, strict=True),
         questions=questions,
+        has_equations=any('class="equation"' in text for text in texts),
         worked={number for number, cell in enumerate(cells) if "worked" in tags_of(cell)},
         listed_code=[cell for cell in cells if is_article and "setup" in tags_of(cell)],
         moves=any(FRAMES in output.get("data", {}) for cell in cells for output in cell.get("outputs", [])),

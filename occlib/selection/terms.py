@@ -108,7 +108,7 @@ def usable(surveys: Surveys, located: tuple[str, ...] = ()) -> tuple[list[str], 
             reasons[name] = (
                 f"nothing is ever found where it is {level}, so those visits may not have been made"
             )
-    switches = [name for name, values in surveys.covariates.items() if _is_a_switch(values)]
+    switches = [name for name, values in surveys.covariates.items() if is_a_switch(values)]
     if len(switches) >= SPECIES_LIST:
         for name in switches:
             reasons[name] = reasons[name] or "it may be another species, as one of many columns of 0 and 1"
@@ -122,7 +122,7 @@ def usable(surveys: Surveys, located: tuple[str, ...] = ()) -> tuple[list[str], 
     }
 
 
-def _is_a_switch(values: Array) -> bool:
+def is_a_switch(values: Array) -> bool:
     return values.ndim > 1 and values.dtype != object and set(values[~np.isnan(values)]) <= {0, 1}
 
 

@@ -2,13 +2,14 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from occlib.errors import AmbiguityError, DataError, listing
-from occlib.files import cells
+from occlib.files import cells, dates
 from occlib.files.dates import is_date
 from occlib.files.grid import Grid, rows_without
 from occlib.files.layout import Aside, spans
@@ -185,11 +186,14 @@ def _set_footer_aside(table: Table, options: Options) -> None:
     body = table.body
     top = body.iloc[:TOP].map(cells.tidy)
     names = top.iloc[:, 0][(top.iloc[:, 1:] != "").any(axis=1)]
+    dated = top.map(dates.is_date).any().to_numpy()
     remarks, empty = {}, []
     for label, *row in body.iloc[::-1].itertuples():
         first, texts = cells.tidy(row[0]), list(dict.fromkeys(filter(None, map(cells.tidy, row))))
         if not texts:
             empty.append(label)
+        elif any(dates.is_date(cells.tidy(cell)) for cell in compress(row, dated)):
+            break  # a record, however few of its other cells are filled
         elif len(row) > 1 and _is_remark(texts, first, names.drop(label, errors="ignore"), len(row)):
             remarks[label] = " ".join(texts)
         elif first.casefold() in ("total", "totals", "sum") and (body.iloc[:, 0] == row[0]).sum() == 1:

@@ -1,6 +1,5 @@
 """The app's download: a report with its tables, figures, inputs and settings. Uploading it restores the analysis."""
 
-import hashlib
 import io
 import zipfile
 from collections.abc import Callable, Mapping
@@ -8,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from occlib.errors import InputError
-from occlib.files.destination import MANIFEST
+from occlib.files.destination import MANIFEST, digest
 from occlib.publishing import notebooks, pages, report, settings
 from occlib.publishing.settings import MAX_BYTES
 from occlib.workbook.report.analysis import NOTEBOOK
@@ -39,9 +38,16 @@ def read(content: bytes, title: str) -> Saved:
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
                 raise InputError(f"{title} unpacks to more than {MAX_BYTES // 10**6} MB, and was not opened.")
 
+            # One that was unzipped and zipped again may hold it all in a folder, and with Windows' separators.
+            members = {one.filename.replace("\\", "/"): one for one in archive.infolist()}
+            own_settings = min((name for name in members if name.split("/")[-1] == settings.NAME), key=len)
+            folder = own_settings.removesuffix(settings.NAME)
+
             def member(name: str) -> bytes:
-                with archive.open(name) as file:  # a stated size may be false, so it is held to
-                    return file.read(archive.getinfo(name).file_size)
+                with archive.open(
+                    members[folder + name]
+                ) as file:  # a stated size may be false, so it is held to
+                    return file.read(members[folder + name].file_size)
 
             stored = settings.parse(member(settings.NAME), title)
             listed = {one["path"]: one for one in stored["inputs"]}
@@ -53,9 +59,5 @@ def read(content: bytes, title: str) -> Saved:
         raise InputError(
             f"{title} is not a whole analysis as this app saves it. Unzip it, and upload the survey files themselves."
         ) from None
-    changed = [
-        name
-        for way, (name, own) in inputs.items()
-        if hashlib.sha256(own).hexdigest() != listed[way]["sha256"]
-    ]
+    changed = [name for way, (name, own) in inputs.items() if digest(own) != listed[way]["sha256"]]
     return Saved(stored["parameters"], inputs, page, changed)

@@ -1,66 +1,90 @@
-"""The app's one page: files, their reading, the model, and the report."""
+"""The app's one page: files, their reading, the model, and the report. It is drawn from one `Record`."""
 
 import base64
 import html
+import tempfile
+import threading
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import ipywidgets as widgets
+import pandas as pd
 from IPython.display import HTML, display
 from IPython.utils.capture import capture_output
 
 from occlib.errors import AmbiguityError, InputError
 from occlib.files import cross_checks
-from occlib.files.read import PROGRAMS
 from occlib.plots import basics
 from occlib.publishing import pages, settings
-from occlib.publishing.app import archive, running
-from occlib.publishing.app.models import Models
-from occlib.publishing.app.parts import WIDE, as_html, button, heading, paragraph, row, tick, visible
-from occlib.publishing.app.questions import Answer, Questions
-from occlib.publishing.app.uploads import ROLES, Uploads
+from occlib.publishing.app import archive, file_list, models, questions, running, uploads
+from occlib.publishing.app.parts import as_html, button, heading, paragraph, row
+from occlib.publishing.app.record import Record
+from occlib.publishing.app.result import Report
 from occlib.surveys import Surveys
 from occlib.workbook.data import data_file
 from occlib.workbook.report.analysis import STEPS
-from occlib.workbook.report.reading import FOR_RECORDS, FOR_SURVEYS, read_from, show_reading
+from occlib.workbook.report.reading import FOR_RECORDS, FOR_SURVEYS, read_from, read_other_sites, show_reading
 
 READING_OPTIONS = (FOR_SURVEYS | FOR_RECORDS) - set(settings.FILE_PARAMETERS)
-# The report may have come in an upload, so it may load nothing. Its own links must stay inside its frame.
-FRAMED = (
-    '<!doctype html><base href="about:srcdoc"><meta http-equiv="Content-Security-Policy" '
-    "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">"
-)
+
+
+class Reading(NamedTuple):
+    """What came of reading a record's files: an offer of models, a question, or a complaint."""
+
+    offer: models.Offer | None = None
+    question: AmbiguityError | None = None
+    complaint: str = ""
+
+
+def read(record: Record) -> Reading:
+    if record.having(uploads.UNDECIDED) or not record.files:
+        return Reading()
+    if not record.main:
+        return Reading(
+            complaint="No file holds surveys or timed records yet. Upload one, or correct a file's menu."
+        )
+    if (effort := record.having("effort")) and not record.having("records"):
+        complaint = f"{effort[0].name} is a table of effort, which goes with timed records. Upload those."
+        return Reading(complaint=f"{complaint} {file_list.way_out(record, complaint)}")
+    given = record.parameters()
+    try:
+        surveys = read_from(given["data"], given)
+        grid = list(read_other_sites(given["new_data"])) if "new_data" in given else []
+        return Reading(models.Offer(surveys, record.options, grid))
+    except Exception as error:  # whatever the file, the page must go on
+        if isinstance(error, AmbiguityError) and (error.choices or error.typed):
+            return Reading(question=error)
+        complaint = running.complaint(error)
+        return Reading(complaint=f"{complaint} {file_list.way_out(record, complaint)}")
 
 
 class App:
     def __init__(self) -> None:
-        self.uploads, self.questions, self.models = Uploads(), Questions(self.read), Models()
+        self._folder = tempfile.TemporaryDirectory()
+        self.record, self.reading = Record(), Reading()
+        self.report: Report | None = None
         self.run: running.Run | None = None
-        self._main, self._ready, self._restoring = "", False, False
+        self._controls: models.Controls | None = None
+        self._lock = threading.RLock()  # a run reports from another thread
         self.upload = widgets.FileUpload(description="Upload files", multiple=True, layout={"width": "180px"})
         self.upload.observe(self._uploaded, "value")
-        self.files, self.message = widgets.VBox(), widgets.HTML().add_class("occlib-message")
-        self.reading, self.result = widgets.HTML(layout={"overflow": "auto"}), widgets.HTML()
-        # What a file may leave unsaid without being wrong, so that the reader has no question to ask.
-        self.pair = tick("It holds two species")
-        self.names = widgets.Text(
-            description="Its covariates' names, with commas", continuous_update=False, **WIDE
-        )
-        self.occasion = widgets.BoundedIntText(7, min=1, max=366, description="Days in a visit", **WIDE)
-        self.confidence = widgets.BoundedFloatText(
-            0, max=100, step=0.1, description="Least confidence", **WIDE
-        )
-        for control in (self.pair, self.names, self.occasion, self.confidence):
-            control.observe(lambda _: self.read(), "value")
-            visible(control, False)
+        self.files, self.questions, self.overruling, self.models = (widgets.VBox() for _ in range(4))
+        self.files.add_class("occlib-files")
+        self.message = widgets.HTML().add_class("occlib-message")
+        self.preview = widgets.HTML(layout={"overflow": "auto"})
         self.start = button("Run", self._start, button_style="primary", disabled=True)
         self.cancel = button("Cancel", self._cancel, disabled=True)
-        self.bar, self.step = widgets.IntProgress(max=len(STEPS) + 2), widgets.HTML()
+        self.bar = widgets.IntProgress(max=len(STEPS) + 2)
+        self.step, self.standing, self.result = (widgets.HTML() for _ in range(3))
+        controls = widgets.VBox(self._parts()).add_class("occlib-controls")
         self.box = widgets.VBox(
-            self._parts(), layout={"width": "100%", "max_width": "960px", "margin": "0 auto"}
-        )
-        self.box.add_class("occlib-app")
+            [controls, self.standing, self.result],
+            layout={"width": "100%", "max_width": "960px", "margin": "0 auto"},
+        ).add_class("occlib-app")
+        self._draw()
 
     def _parts(self) -> list[widgets.Widget]:
         example = data_file("synthetic_wetlands.csv")
@@ -76,26 +100,28 @@ class App:
                 self.upload,
                 button("Take the example", lambda: self.open([(example.name, example.read_bytes())])),
             ),
-            *(
-                self.files,
-                self.pair,
-                self.names,
-                row(self.occasion, self.confidence),
-                self.message,
-                self.questions.box,
-            ),
-            *(heading("2. Check how they were read"), self.reading),
-            *(heading("3. Choose a model"), self.models.box),
-            *(
-                heading("4. Run, and read the report"),
-                row(self.start, self.cancel, self.bar),
-                self.step,
-                self.result,
-            ),
+            self.files,
+            self.message,
+            self.questions,
+            heading("2. Check how they were read"),
+            self.preview,
+            self.overruling,
+            heading("3. Choose a model"),
+            self.models,
+            heading("4. Run, and read the report"),
+            row(self.start, self.cancel, self.bar),
+            self.step,
         ]
 
     def show(self) -> None:
-        display(HTML(pages.template("app.html").render(limit=archive.MAX_BYTES)), self.box)
+        display(HTML(pages.template("app.html").render(limit=settings.MAX_BYTES)), self.box)
+
+    def parameters(self) -> dict[str, Any]:
+        """For notebook 04. Those of the model are there only once the files have been read."""
+        offer = self.reading.offer
+        return self.record.parameters() | (offer.parameters(self.record.choices) if offer else {})
+
+    # Actions, each of which makes a new record.
 
     def _uploaded(self, _: object) -> None:
         if files := [(file.name, bytes(file.content)) for file in self.upload.value]:
@@ -103,147 +129,144 @@ class App:
             self.open(files)
 
     def open(self, files: Iterable[tuple[str, bytes]]) -> None:
+        record = self.record
         try:
             for name, content in files:
                 self.message.value = as_html(f"Opening {name}…", "status")
                 if name.lower().endswith(".zip"):
                     return self._restore(archive.read(content, name), content)
-                self.uploads.add(name, content)
+                record = record.with_file(uploads.store(Path(self._folder.name), name, content))
         except Exception as error:  # whatever the file, the page must go on
-            self._list_files()
             self.message.value = as_html(running.complaint(error), "alert")
         else:
-            self.read()
+            self.change(record)
 
-    def _list_files(self) -> None:
-        def line(name: str, role: str) -> widgets.Widget:
-            def corrected(change: Any) -> None:
-                self.uploads.correct(name, change.new)
-                self.read()
+    def change(self, record: Record) -> None:
+        """For a change to the files or to the answers, after which they must be read again."""
+        # A widget may have been drawn before the latest choices of model were made.
+        if record.study == self.record.study:
+            record = replace(record, choices=self.record.choices)
+        self._take(record)
+        self._draw()
 
-            def removed() -> None:
-                self.uploads.remove(name)
-                self.read()
+    def _take(self, record: Record) -> None:
+        with self._lock:
+            self.record, self.reading = record, Reading()
+            self.start.disabled = True
+            if not self.run:
+                self.bar.value, self.step.value = 0, ""
+            self._draw_standing()
+        self.message.value = as_html("Reading…", "status")
+        self.reading = read(record)
 
-            options = [(words, key) for key, words in ROLES.items()]
-            menu = widgets.Dropdown(options=options, value=role, description=f"{name} holds", **WIDE)
-            menu.observe(corrected, "value")
-            return row(menu, button("Remove", removed))
-
-        self.files.children = [line(*pair) for pair in self.uploads.roles.items()]
-
-    def _unasked(self) -> dict[str, Any]:
-        """Show the controls that suit the main file, and return the options that they set."""
-        ending, timed = Path(self._main).suffix.lower(), bool(self.uploads.having("records"))
-        names = [name.strip() for name in self.names.value.split(",") if name.strip()]
-        suited = {
-            self.pair: (ending in PROGRAMS, "n_species", 2 * self.pair.value),
-            self.names: (ending == ".inp", "covariate_names", names),
-            self.occasion: (timed and self.uploads.having("effort"), "occasion", self.occasion.value),
-            self.confidence: (timed, "min_confidence", self.confidence.value),
-        }
-        for control, (shown, _, _) in suited.items():
-            visible(control, shown)
-        return {option: value for shown, option, value in suited.values() if shown and value}
-
-    def read(self) -> None:
-        if self._restoring:
-            return
-        if self._main != self.uploads.main:  # the answers were about another file
-            self._main, self.questions.answers = self.uploads.main, []
-        self._list_files()
-        self._ready, self.start.disabled, asked = False, True, None
-        self.message.value = as_html(f"Reading {self._main}…", "status")
-        try:
-            options = self._unasked() | self.questions.options
-            self._given = self.uploads.parameters() | options
-            timed = bool(self.uploads.having("records"))
-            surveys = read_from(self._given["data"], self._given, timed)
-            self._given |= {"effort": False} if timed and "effort" not in self._given else {}
-            self.models.offer(surveys)
-            self.reading.value, self._ready = _described(surveys, self._main), True
-            self.message.value = as_html(f"{self._main} was read. {cross_checks.totals(surveys)}")
-        except Exception as error:
-            asked = error if isinstance(error, AmbiguityError) and (error.choices or error.typed) else None
-            self.message.value = "" if asked else as_html(running.complaint(error), "alert")
-            top = self.uploads.tops.get(self._main)
-            self.reading.value = (
-                "" if top is None or top.empty else top.head(5).to_html(border=0, index=False)
-            )
-        self.questions.show(asked)
-        self.start.disabled = not self._ready or self.run is not None
+    def _choose(self, choices: models.Choices) -> None:
+        self.record = self.record.with_choices(choices)
+        if self._controls:
+            self._controls.follow(self.record.choices)
+        with self._lock:
+            if not self.run:
+                self.bar.value, self.step.value = 0, ""
+            self._draw_standing()
 
     def _restore(self, saved: archive.Saved, download: bytes) -> None:
-        options = {name: value for name, value in saved.parameters.items() if name in READING_OPTIONS}
-        self._restoring = True
-        try:
-            self.pair.value = options.get("n_species") == 2
-            self.names.value = ", ".join(map(str, options.pop("covariate_names", ())))
-            self.occasion.value, self.confidence.value = (
-                options.pop("occasion", 7),
-                options.pop("min_confidence", 0),
-            )
-            self.uploads = Uploads.restored(saved.parameters, saved.inputs)
-        finally:
-            self._restoring = False
-        options |= {"effort": False} if saved.parameters.get("effort") is False else {}
-        self._main, self.questions.answers = (
-            self.uploads.main,
-            [Answer("as it was saved", options)] * bool(options),
-        )
-        self.read()
-        self.models.restore(saved.parameters)
-        self._show_report(saved.page, download, self._main)
-        said = ["The saved analysis was restored, with its report."]
-        said += [f"{name} has changed since it was saved, so run it again." for name in saved.changed]
-        if saved.parameters.get("candidates"):
-            said.append("Its formulas were left out, since this page runs none.")
-        self.message.value += as_html(" ".join(said), "status")
+        """Only files that came in the archive are used, whatever paths its parameters give."""
+        files, roles = [], {"data": "records" if "effort" in saved.parameters else "surveys"}
 
-    def parameters(self) -> dict[str, Any]:
-        """For notebook 04, once the files have been read."""
-        return self._given | self.models.parameters()
+        def take(parameter: str, way: str) -> None:
+            if way in saved.inputs:
+                file = uploads.store(Path(self._folder.name), *saved.inputs[way])
+                files.append(replace(file, chosen_role=roles.get(parameter, parameter)))
+
+        settings.each_file(saved.parameters, take)
+        record = Record().with_files(files)
+        for option, value in saved.parameters.items():
+            if option in READING_OPTIONS and value is not None:
+                record = record.with_answer(questions.answer_for(option, value))
+        with self._lock:
+            self._cancel()
+            self.run = self.report = None  # so that a run which ends late cannot replace this analysis
+        self._take(record)
+        if offer := self.reading.offer:
+            self.record = record.with_choices(offer.restored(saved.parameters))
+        doubts = [f"{name} has changed since it was saved." for name in saved.changed]
+        if saved.parameters.get("candidates") != self.parameters().get("candidates"):
+            doubts.append("Its formulas were left out, since this page runs none.")
+        self._show(Report(saved.page, download, self.parameters(), tuple(doubts)))
+        self._draw()
+        self.message.value += as_html("The saved analysis was restored, with its report.", "status")
+
+    # Drawing.
+
+    def _draw(self) -> None:
+        record, (offer, question, complaint) = self.record, self.reading
+        self.files.children = file_list.view(record, self.change)
+        self.questions.children = questions.view(record, question, self.change)
+        self.overruling.children = questions.overruling(record, offer.surveys if offer else None, self.change)
+        self._controls = models.Controls(offer, record.choices, self._choose) if offer else None
+        if self._controls and record.main:
+            surveys, name = self._controls.offer.surveys, record.main.name
+            self.models.children, self.preview.value = self._controls.children, _described(surveys, name)
+            self.message.value = as_html(f"{name} was read. {cross_checks.totals(surveys)}")
+        else:
+            self.models.children = [paragraph("The choices appear once the files have been read.")]
+            top = record.main.top.head(5) if record.main else pd.DataFrame()
+            self.preview.value = "" if top.empty else top.to_html(border=0, index=False)
+            self.message.value = as_html(complaint, "alert")
+        self._draw_standing()
+
+    def _draw_standing(self) -> None:
+        """Whether the page can run, and whether the report on it still follows from the record."""
+        with self._lock:
+            self.start.disabled, self.cancel.disabled = bool(self.run or not self.reading.offer), not self.run
+            changes = self.report.changes(self.parameters()) if self.report else []
+            if self.report and (waiting := self.record.having(uploads.UNDECIDED)):
+                changes = [f"The role of {waiting[-1].name} is still to be chosen."]
+            words = " ".join(["This report is out of date.", *changes, "Press Run to make a new one."])
+            self.standing.value = as_html(words, "alert") if changes else ""
+            self.result.layout.border = "3px dashed #A33" if changes else None
+
+    def _show(self, report: Report) -> None:
+        self.report, self.result.value = report, report.as_html()
+
+    # Running.
 
     def _start(self) -> None:
-        if self.run or not self._ready:
+        if self.run or not self.reading.offer:
             return
-        name = self._main
+        parameters = self.parameters()
         try:
-            parameters = self.parameters()
+            models.require_complete(parameters)
         except InputError as error:
             self.step.value = as_html(str(error), "alert")
             return
-        self.start.disabled, self.cancel.disabled = True, False
-        self.bar.value, self.step.value = 1, as_html("Starting…", "status")
-        self.run = running.Run(parameters, self._reached, lambda outcome: self._ended(outcome, name))
+        with self._lock:
+            self.bar.value, self.step.value = 1, as_html("Starting…", "status")
+            self.run = running.Run(parameters, self._reached, partial(self._ended, parameters))
+            self._draw_standing()
 
     def _cancel(self) -> None:
         if self.run:
             self.run.cancel()
 
-    def _reached(self, step: str) -> None:
-        self.bar.value, self.step.value = list(STEPS).index(step) + 2, as_html(f"{step}…", "status")
+    def _reached(self, run: running.Run, step: str) -> None:
+        with self._lock:
+            if run is self.run:
+                self.bar.value, self.step.value = list(STEPS).index(step) + 2, as_html(f"{step}…", "status")
 
-    def _ended(self, outcome: running.Outcome, name: str) -> None:
-        if outcome.page:
-            self._show_report(outcome.page, outcome.download, name)
-        kept = " The report below is the last one that finished." * bool(
-            self.result.value and not outcome.page
-        )
-        said = outcome.failure or ("Done." if outcome.page else "Cancelled.")
-        self.bar.value = self.bar.max if outcome.page else 0
-        self.step.value = as_html(said + kept, "alert" if outcome.failure else "status")
-        self.run, self.start.disabled, self.cancel.disabled = None, not self._ready, True
-
-    def _show_report(self, page: str, download: bytes, name: str) -> None:
-        link = f"data:application/zip;base64,{base64.b64encode(download).decode()}"
-        self.result.value = (
-            f'<p><a download="{html.escape(Path(name).stem)}_occlib.zip" href="{link}">'
-            "<b><u>Download the report</u></b></a>"
-            ", with its tables, figures and your files. Upload it here to come back to this analysis.</p>"
-            f'<iframe title="The report" sandbox style="box-sizing: border-box; width: 100%; height: 80vh" '
-            f'srcdoc="{html.escape(FRAMED + page)}"></iframe>'
-        )
+    def _ended(self, parameters: dict[str, Any], run: running.Run, outcome: running.Outcome) -> None:
+        with self._lock:
+            if run is not self.run:
+                return
+            self.run, self.bar.value = None, self.bar.max if outcome.page else 0
+            if outcome.page:
+                self._show(Report(outcome.page, outcome.download, parameters))
+                said = "Done." if parameters == self.parameters() else ""
+            else:
+                said = outcome.failure or "Cancelled."
+                if self.report:
+                    said += " The report below is the last one that finished."
+            self._draw_standing()
+            self.step.value = as_html(said, "alert" if outcome.failure else "status")
 
 
 def _described(surveys: Surveys, name: str) -> str:

@@ -1,7 +1,7 @@
 """Small widgets that the app uses throughout. Text that comes from a user is always escaped."""
 
 import html
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import ipywidgets as widgets
@@ -32,6 +32,17 @@ def button(label: str, action: Callable[[], None], **more: Any) -> widgets.Butto
 
 def tick(label: str, value: bool = False) -> widgets.Checkbox:
     return widgets.Checkbox(value, description=label, indent=False, **WIDE)
+
+
+def confirmed(
+    label: str, options: Iterable[Any], action: Callable[[Any], None], value: Any = None
+) -> widgets.Box:
+    """A menu whose choice waits for its button, because an arrow key chooses each option that it passes."""
+    menu = widgets.Dropdown(options=list(options), value=value, description=label, **WIDE)
+    confirm = button("Confirm", lambda: action(menu.value))
+    visible(confirm, False)
+    menu.observe(lambda change: visible(confirm, change.new != value), "value")
+    return row(menu, confirm).add_class("occlib-confirmed")
 
 
 def row(*children: widgets.Widget) -> widgets.Box:

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 from IPython.core.interactiveshell import InteractiveShell
 from traitlets.config import Config
 
-from occlib.errors import InputError
+from occlib.errors import ImpossibleRecordsError, InputError
 from occlib.publishing import settings
 from occlib.publishing.app import archive
-from occlib.workbook.report.advice import without_code
+from occlib.workbook.report.advice import SWITCHES, without_code
 
 STEP, FAILURE = "occlib step: ", "occlib failure: "
 
@@ -29,17 +29,20 @@ class Outcome(NamedTuple):
 
 
 def complaint(error: Exception) -> str:
+    if isinstance(error, ImpossibleRecordsError):  # the app fixes no parameter but detection, by this box
+        return (
+            f"At {error.where}, the species was found on one visit and missed on another of the same season. "
+            f"So a visit can miss it. Untick “{SWITCHES['census'].label}”, or check those records."
+        )
     if isinstance(error, InputError):
         return without_code(str(error))
     return f"occlib failed, with {type(error).__name__}: {error}"
 
 
 class Run:
-    """Works on copies of the files. `on_step` and `on_end` are called from another thread."""
+    """Works on copies of the files. `on_step` and `on_end` are called from another thread, and are given the run."""
 
-    def __init__(
-        self, parameters: Mapping[str, Any], on_step: Callable[[str], None], on_end: Callable[[Outcome], None]
-    ) -> None:
+    def __init__(self, parameters: Mapping[str, Any], on_step: "OnStep", on_end: "OnEnd") -> None:
         self._scratch, self._cancelled = tempfile.TemporaryDirectory(), False
         self._folder = Path(self._scratch.name, "results")
         (self._folder / archive.INPUTS).mkdir(parents=True)
@@ -55,19 +58,23 @@ class Run:
         self._cancelled = True
         self.process.kill()
 
-    def _follow(self, on_step: Callable[[str], None], on_end: Callable[[Outcome], None]) -> None:
+    def _follow(self, on_step: "OnStep", on_end: "OnEnd") -> None:
         outcome = Outcome(failure="The analysis stopped without a word. Most often memory has run out.")
         with self._scratch, self.process:
             for line in self.process.stdout or ():
                 if line.startswith(STEP):
-                    on_step(line.removeprefix(STEP).strip())
+                    on_step(self, line.removeprefix(STEP).strip())
                 elif line.startswith(FAILURE):
                     outcome = Outcome(failure=json.loads(line.removeprefix(FAILURE)))
             if self.process.wait() == 0:
                 packed = Path(shutil.make_archive(str(self._folder), "zip", self._folder))
                 page = (self._folder / f"{archive.NOTEBOOK}.html").read_text("utf-8")
                 outcome = Outcome(page, packed.read_bytes())
-        on_end(Outcome() if self._cancelled else outcome)
+        on_end(self, Outcome() if self._cancelled else outcome)
+
+
+OnStep = Callable[[Run, str], None]
+OnEnd = Callable[[Run, Outcome], None]
 
 
 def _end_with_the_app() -> None:

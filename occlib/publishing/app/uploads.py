@@ -1,9 +1,14 @@
-"""The files that a user has brought, and what each is taken to be."""
+"""The files that a user has brought, and the role of each.
+
+A role follows from the whole set of files, and never from the order in which they came. Where two roles fit, the
+file is left undecided, and the page asks.
+"""
 
 import re
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +16,12 @@ import pandas as pd
 
 from occlib.errors import InputError
 from occlib.files import cells, dates
+from occlib.files.destination import digest
 from occlib.files.options import Options
 from occlib.files.proposing.rows import find_table
 from occlib.files.read import PROGRAMS, read_grid
 from occlib.files.usual_names import every
-from occlib.publishing import settings
+from occlib.surveys.coordinates import usual_pair
 
 ROLES = {
     "surveys": "surveys: detections and blanks",
@@ -26,125 +32,119 @@ ROLES = {
     "unused": "not used",
 }
 MAIN = ("surveys", "records")
-SMALL = 300_000  # bytes of a workbook, or of the top of a text file, that are quick to look at
+UNDECIDED = ""
+TOP = 300_000  # bytes at the top of a text file, which are quick to look at
+WHOLE = (b"PK", b"\xd0\xcf", b"\x1f\x8b")  # how a workbook or an R file opens. Its top alone cannot be read.
 
 
-def _top(path: Path) -> pd.DataFrame:
+@dataclass(frozen=True)
+class File:
+    path: Path  # which holds its hash, so that two versions of a file have different paths
+    look: str  # a role, or else "calendar", "places" or "table", each of which fits several
+    top: pd.DataFrame = field(compare=False)  # its first rows, under their headers
+    chosen_role: str = UNDECIDED  # by the user
+
+    @property
+    def name(self) -> str:
+        return self.path.name
+
+    @property
+    def study(self) -> Any:
+        """Two files with the same columns are taken to be versions of one study."""
+        return tuple(self.top) if any(self.top) else self.path.parent.name
+
+
+def store(folder: Path, given_name: str, content: bytes) -> File:
+    name = re.split(r"[\\/]", given_name)[-1]
+    name = re.sub(r'[\x00-\x1f<>:"|?*]', "_", name).strip(". ")[-100:] or "file"
+    path = folder / digest(content)[:16] / name
+    path.parent.mkdir(exist_ok=True)
+    path.write_bytes(content)
+    top = pd.DataFrame() if path.suffix.lower() in PROGRAMS else _top(content, path.suffix)
+    return File(path, _look(top), top)
+
+
+def _top(content: bytes, suffix: str) -> pd.DataFrame:
     """The first rows under their headers, or none if the file is not a plain table."""
-    with path.open("rb") as file:
-        raw = file.read(SMALL)
+    if len(content) > TOP and not content.startswith(WHOLE):
+        content = content[: content.rfind(b"\n", 0, TOP)]
     with suppress(InputError), tempfile.TemporaryDirectory() as folder:
-        (top := Path(folder, "top")).write_bytes(raw if len(raw) < SMALL else raw[: raw.rfind(b"\n")])
+        (top := Path(folder, f"top{suffix}")).write_bytes(content)
         table = find_table(read_grid(top, Options()), Options())
         return table.body.head(200).rename(columns=table.headers).map(cells.tidy)
     return pd.DataFrame()
 
 
-class Uploads:
-    def __init__(self) -> None:
-        self._folder = tempfile.TemporaryDirectory()
-        self.roles: dict[str, str] = {}
-        self.tops: dict[str, pd.DataFrame] = {}
-        self._corrected: set[str] = set()
+def _holds_detections(top: pd.DataFrame, counts: bool = False) -> bool:
+    """In two columns or more, or in one that is named so."""
+    options = Options.of(counts_as_presence=counts)
+    fitting = [
+        column
+        for _, column in top.items()
+        if cells.look_like_records(column, options) and column.eq("0").any()
+    ]
+    return len(fitting) > 1 or bool(cells.find_column(list(top), "detected", "detected"))
 
-    def path(self, name: str) -> Path:
-        return Path(self._folder.name, name)
 
-    def having(self, *roles: str) -> list[str]:
-        return [name for name, role in self.roles.items() if role in roles]
+def _look(top: pd.DataFrame) -> str:
+    """What a file seems to be, by itself."""
+    if top.empty:
+        return "surveys"
+    headers = list(top)
 
-    @property
-    def main(self) -> str:
-        return next(iter(self.having(*MAIN)), "")
+    def has(*roles: str) -> bool:
+        return all(every(headers, role) for role in roles)
 
-    def add(self, given: str, content: bytes) -> str:
-        """A file of the same name is replaced, and keeps its role. Returns the name that it has here."""
-        name = re.sub(r'[\x00-\x1f<>:"|?*]', "_", re.split(r"[\\/]", given)[-1]).strip(". ")[-100:] or "file"
-        self.path(name).write_bytes(content)
-        self.tops[name] = (
-            pd.DataFrame() if self.path(name).suffix.lower() in PROGRAMS else _top(self.path(name))
-        )
-        if name not in self.roles:
-            self._guess(name)
-        return name
+    is_timed = has("file") or (has("time") and not cells.find_column(headers, "visit"))
+    if is_timed and has("species") and not cells.find_column(headers, "detected", "detected"):
+        return "records"
+    if sum(map(dates.is_date, headers)) > 1:
+        return "calendar"
+    if _holds_detections(top):
+        return "surveys"
+    if has("start", "end") or has("day", "effort"):
+        return "effort"
+    if usual_pair(headers) and not has("site"):
+        return "covariates" if len(headers) == 2 else "places"
+    return "surveys" if _holds_detections(top, counts=True) else "table"
 
-    def remove(self, name: str) -> None:
-        self.path(name).unlink()
-        del self.roles[name], self.tops[name]
-        self._corrected.discard(name)
 
-    def correct(self, name: str, role: str) -> None:
-        """There is room for several tables of covariates, and for one of anything else."""
-        rivals = () if role in ("covariates", "unused") else MAIN if role in MAIN else (role,)
-        self.roles |= dict.fromkeys(self.having(*rivals), "unused") | {name: role}
-        self._corrected.add(name)
+def possible_mains(files: Sequence[File]) -> list[File]:
+    """Those that could be the surveys or the records.
 
-    def _guess(self, name: str) -> None:
-        headers, main = list(self.tops[name]), self.main
+    A plain table could be, if nothing else could, or if it has the same columns as a file that could.
+    """
+    open_files = [file for file in files if not file.chosen_role]
+    likely = [file for file in files if file.chosen_role in MAIN] + [
+        file for file in open_files if file.look in MAIN
+    ]
+    if any("records" in (file.look, file.chosen_role) for file in likely):
+        others = []  # beside timed records, a calendar is their effort
+    else:
+        others = [file for file in open_files if file.look == "calendar"]
+    studies = [file.study for file in likely + others]
+    others += [file for file in open_files if file.look == "table" and (not studies or file.study in studies)]
+    return [file for file in files if file in likely + others]
 
-        def has(*roles: str) -> bool:
-            return all(every(headers, role) for role in roles)
 
-        spans = has("start", "end") or has("day", "effort")
-        calendar = main in self.having("records") and sum(map(dates.is_date, headers)) > 1
-        timed = (
-            (has("time") or has("file"))
-            and has("species")
-            and not cells.find_column(headers, "detected", "detected")
-        )
-        if timed and (has("file") or not cells.find_column(headers, "visit")):
-            self.roles[name] = "unused" if main else "records"
-        elif calendar or (spans and not self._holds_detections(name)):
-            self.roles[name] = "unused" if self.having("effort") else "effort"
-        elif not main:
-            self.roles[name] = "surveys"
-        elif self._is_likelier(name, main):
-            self.roles |= {main: "covariates", name: "surveys"}
-        else:
-            self.roles[name] = "covariates"
+def roles_of(files: Sequence[File]) -> dict[str, str]:
+    """Each file's role, by its name. It is UNDECIDED if the user must say."""
+    mains = possible_mains(files)
 
-    def _holds_detections(self, name: str, counts: bool = False) -> bool:
-        """In two columns or more, or in one that is named so."""
-        options, top = Options.of(counts_as_presence=counts), self.tops[name]
-        fitting = [
-            header
-            for header, own in top.items()
-            if cells.look_like_records(own, options) and own.eq("0").any()
-        ]
-        return len(fitting) > 1 or bool(cells.find_column(fitting, "detected", "detected"))
+    def role(file: File) -> str:
+        if file.chosen_role:
+            return file.chosen_role
+        if file in mains:
+            if len(mains) > 1 or file.look == "calendar":
+                return UNDECIDED
+            return "records" if file.look == "records" else "surveys"
+        if file.look == "table":
+            is_keyed = any(every(list(file.top), key) for key in ("site", "season"))
+            return "covariates" if is_keyed else UNDECIDED
+        return {"calendar": "effort", "places": UNDECIDED}.get(file.look, file.look)
 
-    def _is_likelier(self, name: str, main: str) -> bool:
-        """For covariates that were uploaded before their surveys."""
-        if main in self._corrected or self.roles[main] == "records" or self.tops[main].empty:
-            return False
-        program = self.path(name).suffix.lower() in PROGRAMS
-        return (program or self._holds_detections(name, counts=True)) and not self._holds_detections(
-            main, counts=True
-        )
-
-    def parameters(self) -> dict[str, Any]:
-        """As notebook 04 takes them."""
-        if not self.main:
-            raise InputError(
-                "No file holds surveys or timed records yet. Upload one, or correct a file's menu."
-            )
-        paths = {role: [str(self.path(name)) for name in self.having(role)] for role in ROLES}
-        found: dict[str, Any] = {"data": str(self.path(self.main))}
-        found |= {role: paths[role][0] for role in ("effort", "new_data") if paths[role]}
-        if "effort" in found and not self.having("records"):
-            raise InputError(
-                "A table of effort goes with timed records. Upload those, or correct a file's menu."
-            )
-        return found | ({"covariates": paths["covariates"]} if paths["covariates"] else {})
-
-    @classmethod
-    def restored(cls, parameters: Mapping[str, Any], inputs: Mapping[str, tuple[str, bytes]]) -> "Uploads":
-        """Only files that came in the archive are used, whatever paths the parameters give."""
-        uploads, roles = cls(), {"data": "records" if "effort" in parameters else "surveys"}
-
-        def take(parameter: str, way: str) -> None:
-            if way in inputs:
-                uploads.correct(uploads.add(*inputs[way]), roles.get(parameter, parameter))
-
-        settings.each_file(parameters, take)
-        return uploads
+    roles = {file.name: role(file) for file in files}
+    efforts = [file for file in files if roles[file.name] == "effort"]
+    if len(efforts) > 1:
+        roles |= {file.name: UNDECIDED for file in efforts if not file.chosen_role}
+    return roles

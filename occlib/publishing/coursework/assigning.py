@@ -1,6 +1,5 @@
 """Give each student on a roster a folder of their own, and keep the key for the instructor."""
 
-import hashlib
 import json
 import math
 import secrets
@@ -10,6 +9,7 @@ from typing import Any
 import nbformat
 
 from occlib.errors import InputError
+from occlib.files.destination import digest
 from occlib.files.saving import save_all
 from occlib.files.write import csv_text
 from occlib.publishing.coursework import roster, studies
@@ -63,7 +63,7 @@ def read_key(course: Path) -> dict[str, Any]:
 
 def _own_seed(seed: str, name: str) -> int:
     """From the name alone, so that nobody's studies depend on who else is in the class."""
-    return int(hashlib.sha256(f"{seed}\n{name.casefold()}".encode()).hexdigest(), 16)
+    return int(digest(f"{seed}\n{name.casefold()}".encode()), 16)
 
 
 def _notebook(name: str) -> bytes:

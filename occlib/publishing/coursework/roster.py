@@ -1,6 +1,5 @@
 """Read a class list, and give each student a folder name that any computer accepts."""
 
-import hashlib
 import re
 import unicodedata
 from collections.abc import Collection
@@ -8,6 +7,7 @@ from pathlib import Path
 
 from occlib.errors import DataError, listing
 from occlib.files import cells
+from occlib.files.destination import digest
 from occlib.files.grid import naming
 from occlib.files.options import Options
 from occlib.files.read import read_grid
@@ -53,5 +53,5 @@ def _is_safe(sign: str) -> bool:
 def folder_for(name: str, taken: Collection[str]) -> str:
     safe = "".join(sign if _is_safe(sign) else "_" for sign in name)[:LONGEST].strip(" .-'")
     if not safe or _RESERVED.match(safe) or safe.casefold() in map(str.casefold, taken):
-        safe = f"{safe.replace('.', '_')}_{hashlib.sha256(name.encode()).hexdigest()[:6]}"
+        safe = f"{safe.replace('.', '_')}_{digest(name.encode())[:6]}"
     return safe

@@ -52,9 +52,11 @@ def for_reader(reader: str, text: str) -> str:
 
 
 def without_code(text: str) -> str:
-    """A reader's error or note for the app, where no option can be typed."""
-    sentences = re.split(r"(?<=[.?]) (?=[A-Z])", re.sub(r" \(see \w+=\)", "", text))
-    return " ".join(one for one in sentences if not _OPTION.search(one)) or text
+    """An error or a note for the app, where no option can be typed. Its first sentence is the cause, and stays."""
+    cause, *rest = re.split(r"(?<=[.?]) (?=[A-Z])", re.sub(r" \(see \w+=\)", "", text))
+    cause = re.sub(r"\b([a-z_]+)=(?=[\s.,])", r"your choice of \1", cause)
+    cause = re.sub(r"\b([a-z_]+)=", r"\1 set to ", cause)
+    return " ".join([cause, *(one for one in rest if not _OPTION.search(one))])
 
 
 def as_candidate(model: Model) -> str:

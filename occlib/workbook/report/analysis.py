@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from joblib import cpu_count
 
-from occlib.errors import DataError, InputError, ModelError, OccupancyWarning, require_count
+from occlib.errors import InputError, ModelError, OccupancyWarning, require_count
 from occlib.fitting.gaps import resolve_gaps
 from occlib.fitting.search import one_thread
 from occlib.fitting.species_likelihood import any_species
@@ -38,7 +38,7 @@ from occlib.workbook.data import data_file
 from occlib.workbook.report import advice, community, findings, judging, levels, standing, words
 from occlib.workbook.report.candidates import build, neighbours_for, suggested_model
 from occlib.workbook.report.fitted_models import FittedModel
-from occlib.workbook.report.reading import read_from
+from occlib.workbook.report.reading import read_from, read_other_sites
 from occlib.workbook.report.rivalry import Rivalry
 
 NOTEBOOK = "04_your_own_data"
@@ -76,6 +76,7 @@ KINDS: dict[str, tuple[Any, str]] = {
     "terms": (str | Collection, 'a list of covariates, such as ["area", "depth"]'),
     "candidates": (str | Collection, 'models, such as "constant | psi ~ area"'),
     "labels": (Mapping, 'words for the figures, such as {"season": "Year"}'),
+    "new_data_columns": (Mapping, 'each covariate\'s column in new_data, such as {"elev": "elevation"}'),
     "n": (Real, "a sample size above zero"),
     **dict.fromkeys(("model", "rule", "timing", "gaps"), (str, "one of the words in the first cell")),
 }
@@ -136,7 +137,8 @@ class Analysis:
         self.surveys = self.as_read = read_from(self.path, self.given)
         everything = self.given["species"] == "all" and self.surveys.n_species > 1
         self.kind = self.given["model"] or ("community" if everything else suggested_model(self.surveys))
-        self.grid = _read_grid(self.given["new_data"]) if self.given["new_data"] else None
+        other_sites = self.given["new_data"]
+        self.grid = read_other_sites(other_sites, self.given["new_data_columns"]) if other_sites else None
 
     def _fit_community(self) -> None:
         given = self.given
@@ -379,13 +381,3 @@ def _check_settings(given: Mapping[str, Any]) -> None:
     for name, (kinds, wanted) in KINDS.items():
         if given[name] is not None and not isinstance(given[name], kinds):
             raise ModelError(f"{name} is {given[name]!r}. Give {wanted}.")
-
-
-def _read_grid(path: str) -> pd.DataFrame:
-    try:
-        return pd.read_csv(path)
-    except (OSError, ValueError) as error:
-        reason = error.strerror if isinstance(error, OSError) else error
-        raise DataError(
-            f"{Path(path).name}: {reason}. Give new_data a CSV file, with a row a site."
-        ) from None

@@ -3,15 +3,19 @@
 from collections.abc import Mapping
 from dataclasses import fields
 from inspect import signature
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from occlib.errors import DataError, listing
+from occlib.files import cells
+from occlib.files.covariates import numbers_or_labels
+from occlib.files.grid import naming
 from occlib.files.layout import KEYS
 from occlib.files.options import Options
-from occlib.files.read import read_surveys
+from occlib.files.read import read_surveys, read_table
 from occlib.files.records import read_records
 from occlib.selection.terms import is_for_intervals
 from occlib.surveys import Surveys
@@ -32,6 +36,19 @@ def read_from(path: Any, parameters: Mapping[str, Any], timed: bool = False) -> 
         remedy = "Leave it out, since effort is set" if timed else "Set effort too, or leave it out"
         raise DataError(f"{listing(stray)} is only for {'surveys' if timed else 'timed records'}. {remedy}.")
     return read_records(path, **given) if timed else read_surveys(path, **given)
+
+
+def read_other_sites(path: Any, columns: Mapping[str, str] | None = None) -> pd.DataFrame:
+    """A table with one row per site to map. `columns` gives a covariate's column, where it has another name there."""
+    with naming(Path(path).name):
+        options = Options()
+        table = read_table(path, options)
+        sites = pd.DataFrame(
+            {header: numbers_or_labels(table[header], header, options)[0] for header in table if header}
+        )
+        for covariate, column in (columns or {}).items():
+            sites[covariate] = sites[cells.require_column(sites, column, "new_data_columns")]
+    return sites
 
 
 def short_histories(surveys: Surveys, width: int) -> pd.DataFrame:
