@@ -57,10 +57,20 @@ forward_old_names()
 
 
 def explore(model_or_fit: Model | Fit) -> "Panel":
-    """Sliders for a model's parameters or a fit's covariates, with pictures of what follows. For a notebook.
+    """Show sliders in a notebook, with figures that follow them.
 
-    Returns a panel, which shows itself at the end of a cell.
+    Parameters
+    ----------
+    model_or_fit : Model or Fit
+        A model gets a slider for each parameter, and a fit gets one for each covariate.
 
+    Returns
+    -------
+    Panel
+        It shows itself if it is the last thing in a cell.
+
+    Examples
+    --------
     >>> panel = oc.explore(oc.Dynamic())
     >>> list(panel.controls)
     ['psi', 'gamma', 'epsilon', 'p', 'visits']

@@ -72,7 +72,8 @@ def test_released_parameters_flags_and_attributes_remain(release):
         assert set(flags) <= commands[command]._option_string_actions.keys()
     fit = oc.Dynamic().fit(study())
     for owner, attributes in interface(release)["attributes"].items():
-        assert set(attributes) <= set(dir(fit if owner == "fit" else getattr(fit, owner)))
+        thing = fit if owner == "fit" else getattr(fit, owner)
+        assert [name for name in attributes if not hasattr(thing, name)] == []
 
 
 @pytest.mark.parametrize("name", interface(RELEASES[0])["files"])

@@ -9,11 +9,23 @@ from occlib.surveys import Surveys
 
 
 def synthetic_surveys(seed: Seed = 0) -> Surveys:
-    """Invented surveys of 100 ponds, in 4 seasons of 3 visits, with the covariates `area`, `x` and `y`.
+    """Simulate a small study for trying things out: 100 ponds, in 4 seasons of 3 visits.
 
-    The truth is psi = 0.6, gamma = 0.25 and p = 0.6. Extinction is 0.5 at an area of 1, and falls by one logit
-    for each unit more. Returns `Surveys`.
+    The true values are psi = 0.6, gamma = 0.25 and p = 0.6. Extinction is 0.5 at an area of 1, and falls by one
+    logit for each further unit.
 
+    Parameters
+    ----------
+    seed : int
+        The seed of the random numbers. The same seed gives the same result.
+
+    Returns
+    -------
+    Surveys
+        Its covariates are `area`, `x` and `y`.
+
+    Examples
+    --------
     >>> oc.synthetic_surveys().y.shape
     (100, 4, 3)
     """

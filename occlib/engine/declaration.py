@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from occlib.arrays import Array
+from occlib.completion import HidesInternals
 from occlib.engine import effects, validation
 from occlib.engine.constraints import Constraints
 from occlib.engine.effects import Effect
@@ -42,7 +43,7 @@ def _site_then_season(term: tuple[str, str]) -> int:
     return {"site": 0, "season": 1}.get(term[0].casefold(), 2)
 
 
-class Declaration:
+class Declaration(HidesInternals):
     """A hidden Markov model of a site, as tables. `oc.Model` adds what can be done with one."""
 
     states: tuple[str, ...]
@@ -142,10 +143,19 @@ class Declaration:
         return self.as_code("")
 
     def as_code(self, prefix: str = "oc.") -> str:
-        """Python that builds this model.
+        """Write the Python that builds this model.
 
-        Returns text.
+        Parameters
+        ----------
+        prefix : str
+            What goes before each class's name.
 
+        Returns
+        -------
+        str
+
+        Examples
+        --------
         >>> oc.Dynamic(p="~wind").as_code()
         "oc.Dynamic(p='~wind')"
         """
@@ -156,10 +166,15 @@ class Declaration:
         return [f"{key}={value!r}" for key, value in self.settings().items()]
 
     def settings(self) -> dict[str, Any]:
-        """The arguments that differ from the defaults.
+        """List the arguments in which this model differs from the defaults.
 
-        Returns a dict.
+        Returns
+        -------
+        dict
+            The value of each such argument, by its name.
 
+        Examples
+        --------
         >>> oc.Dynamic(p="~wind", fixed={"psi": 1}).settings()
         {'p': '~wind', 'fixed': {'psi': 1.0}}
         """
@@ -171,10 +186,19 @@ class Declaration:
         return {key: value for key, value in chosen.items() if value}
 
     def with_formulas(self, formulas: Mapping[str, str]) -> Self:
-        """The same model, with other formulas for some families.
+        """Make a copy of the model with other formulas for some families.
 
-        Returns a new model.
+        Parameters
+        ----------
+        formulas : dict
+            The new formulas, such as {"p": "~visit"}. The other families keep theirs.
 
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
         >>> oc.Dynamic(p="~wind").with_formulas({"psi": "~area"})
         Dynamic(psi='~area', p='~wind')
         """
@@ -186,10 +210,21 @@ class Declaration:
         return changed
 
     def with_neighbours(self, neighbours: Neighbours | None) -> Self:
-        """The same model, with these neighbours for its formulas to name. They go with it to `select` and `fit_all`.
+        """Make a copy of the model that knows where the sites are, so that its formulas may use the term `neighbours`.
 
-        Returns a new model.
+        Use it to pass such a model to `oc.fit_all` or `oc.select`.
 
+        Parameters
+        ----------
+        neighbours : Neighbours
+            The sites' positions, and the dispersal distance.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
         >>> oc.Dynamic(gamma="~neighbours").with_neighbours(oc.Neighbours("x", "y", 100)).neighbours
         Neighbours('x', 'y', reach=100)
         """

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from occlib.arrays import Array
+from occlib.completion import HidesInternals
 from occlib.errors import DataError, ModelError, listing
 from occlib.surveys.coordinates import checked_distances, checked_positions, site_numbers
 
@@ -20,16 +21,34 @@ MOST_KEPT = 25_000_000  # weights; past this they are worked out afresh each tim
 
 
 @dataclass(frozen=True)
-class Neighbours:
-    """The term `neighbours`: over all other sites, the sum of occupied × weight × exp(−distance / reach).
+class Neighbours(HidesInternals):
+    """The positions of the sites, from which each site's connectivity to occupied neighbours is worked out.
 
-    `x`, `y` and `weight` name covariates with one number a site. `reach` is in the units of `x` and `y`, or in
-    metres if they are named as longitude and latitude. None estimates it. With more species the terms are
-    `neighbours_A`, `neighbours_B` and so on.
+        neighbours[i] = sum, over every other site j, of occupied[j] x weight[j] x exp(-distance[i, j] / reach)
 
-    In place of `x` and `y`, `distances` is a matrix of sites by sites, as along a stream. Row i holds the distances
-    to site i, and NaN or infinity means that there is no way through. A DataFrame is matched to the sites by name.
+    The formula for a rate of change may then use the term `neighbours`. With several species, the terms are
+    `neighbours_A`, `neighbours_B` and so on. In a fit, each neighbour counts by its probability of being occupied,
+    which is an approximation.
 
+    Parameters
+    ----------
+    x, y : str, optional
+        The names of the covariates that hold the sites' coordinates.
+    reach : float, optional
+        The dispersal distance, in the units of `x` and `y`, or in metres if they are named as longitude and
+        latitude. By default it is estimated.
+    weight : str, optional
+        The name of a covariate, such as area, that says how much each site contributes. By default all count alike.
+    distances : array or DataFrame, optional
+        A matrix of sites by sites, to use in place of `x` and `y`, as along a stream. Row i holds the distances to
+        site i, and NaN or infinity means that there is no way through. A DataFrame is matched to the sites by name.
+
+    References
+    ----------
+    Hanski (1994). Journal of Animal Ecology 63, 151-162.
+
+    Examples
+    --------
     >>> near = oc.Neighbours("x", "y", reach=100)
     >>> fit = oc.Dynamic(gamma="~neighbours").fit(oc.synthetic_surveys(), neighbours=near)
     >>> fit.summary().index.tolist()

@@ -25,11 +25,22 @@ MAX_HISTORIES = 200_000
 
 class Process(Declaration):
     def loglik(self, surveys: Surveys, values: Values) -> float:
-        """The log-likelihood at given probabilities. Formulas play no part.
+        """Give the log-likelihood at values that you choose. The model's formulas play no part.
 
-        A value is a number, or an array by (site,), (site, season) or (site, season, visit).
-        Returns a number.
+        Parameters
+        ----------
+        surveys : Surveys
+            The detections and covariates, as from `oc.read_surveys`.
+        values : dict
+            A probability for each parameter, such as {"psi": 0.6, "p": 0.5}. Each is a number, or an array with the
+            shape (sites,), (sites, seasons) or (sites, seasons, visits).
 
+        Returns
+        -------
+        float
+
+        Examples
+        --------
         >>> values = {"psi": 0.6, "gamma": 0.1, "epsilon": 0.3, "p": 0.5}
         >>> round(oc.Dynamic().loglik(oc.Surveys.from_histories("10 00"), values), 3)
         -2.642
@@ -39,10 +50,23 @@ class Process(Declaration):
         return float(logs[counted] @ surveys.counts[counted])
 
     def log_probabilities(self, surveys: Surveys, values: Values) -> Array:
-        """The log probability of each site's history.
+        """Give the log probability of each site's detection history, at values that you choose.
 
-        Returns an array, by site.
+        Parameters
+        ----------
+        surveys : Surveys
+            The detections and covariates, as from `oc.read_surveys`.
+        values : dict
+            A probability for each parameter, such as {"psi": 0.6, "p": 0.5}. Each is a number, or an array with the
+            shape (sites,), (sites, seasons) or (sites, seasons, visits).
 
+        Returns
+        -------
+        array
+            One number per site.
+
+        Examples
+        --------
         >>> values = {"psi": 0.6, "gamma": 0.1, "epsilon": 0.3, "p": 0.5}
         >>> surveys = oc.Surveys.from_histories(["11", "00"])
         >>> np.exp(oc.Dynamic().log_probabilities(surveys, values)).round(2).tolist()
@@ -69,13 +93,31 @@ class Process(Declaration):
         covariates: Mapping[str, Any] | None = None,
         neighbours: Neighbours | None = None,
     ) -> Surveys:
-        """Surveys drawn by chance. `covariates` are attached as they are, for fitting later.
+        """Simulate a study from the model, at values that you choose.
 
-        With `neighbours`, the value of a rate of change may be a function of each species' pressure, as in
-        `lambda near: expit(-2 + near)`, and then all the sites move together.
-        A value such as `"p: sd(site)": 1.2` or `"gamma: sd(season)": 0.5` adds a random effect. So do
-        `"gamma: sd(region)"` and `"epsilon: area: sd(region)"`, if `covariates` has those names. Returns `Surveys`.
+        Parameters
+        ----------
+        values : dict
+            A probability for each parameter, as a number or an array with the shape (sites,), (sites, seasons) or
+            (sites, seasons, visits). An entry such as "p: sd(site)" or "gamma: sd(season)" adds a random effect
+            with that sd. So do "gamma: sd(region)" and "epsilon: area: sd(region)", if `covariates` has those
+            names.
+        sites, seasons, visits : int
+            The number of sites, of seasons, and of visits in each season.
+        seed : int
+            The seed of the random numbers. The same seed gives the same result.
+        covariates : dict, optional
+            Covariates to attach to the surveys, for fitting later. Formulas play no part in the simulation.
+        neighbours : Neighbours, optional
+            Where the sites are. The value of a rate of change may then be a function of each species' connectivity,
+            such as `lambda near: expit(-2 + near)`, and all the sites are simulated together.
 
+        Returns
+        -------
+        Surveys
+
+        Examples
+        --------
         >>> values = {"psi": 0.6, "gamma": 0.1, "epsilon": 0.3, "p": 0.5}
         >>> oc.Dynamic().simulate(values, sites=3, seasons=2, visits=2).histories()
         ['11 00', '00 00', '00 01']
@@ -147,10 +189,28 @@ class Process(Declaration):
         return (len(self.outcomes) ** visits + bool(self.suitability)) ** seasons
 
     def expected(self, values: Values, sites: float, seasons: int, visits: int) -> Surveys:
-        """Every possible history once, with its expected frequency as its count.
+        """List every possible detection history with its expected frequency.
 
-        Returns `Surveys`.
+        Fitting a model to the result shows what a study of this size can estimate, without any simulation. There
+        may be up to 200,000 histories.
 
+        Parameters
+        ----------
+        values : dict
+            A probability for each parameter, such as {"psi": 0.6, "p": 0.5}. Each is a number, or an array with the
+            shape (sites,), (sites, seasons) or (sites, seasons, visits).
+        sites : float
+            The number of sites, to which the frequencies add up.
+        seasons, visits : int
+            The number of seasons, and of visits in each.
+
+        Returns
+        -------
+        Surveys
+            It has one row per history, and the expected frequencies are its `counts`.
+
+        Examples
+        --------
         >>> values = {"psi": 0.6, "gamma": 0.1, "epsilon": 0.3, "p": 0.5}
         >>> oc.Dynamic().expected(values, sites=100, seasons=1, visits=2).counts.round(2).tolist()
         [15.0, 15.0, 15.0, 55.0]
@@ -179,10 +239,21 @@ class Process(Declaration):
         return histories.replace(counts=sites * chances / kinds)
 
     def transition_matrix(self, values: Values) -> Array:
-        """The chance of each move from one season to the next.
+        """Give the probability of each transition from one season to the next.
 
-        Returns an array: (site, from, to), with states in the order of `states`.
+        Parameters
+        ----------
+        values : dict
+            A probability for each parameter, such as {"psi": 0.6, "p": 0.5}. Each is a number, or an array with the
+            shape (sites,), (sites, seasons) or (sites, seasons, visits).
 
+        Returns
+        -------
+        array
+            Its axes are (site, from, to), with the states in the order of `states`.
+
+        Examples
+        --------
         >>> values = {"psi": 0.6, "gamma": 0.1, "epsilon": 0.3, "p": 0.5}
         >>> oc.Dynamic().transition_matrix(values)[0].round(2).tolist()
         [[0.9, 0.1], [0.3, 0.7]]
@@ -192,10 +263,21 @@ class Process(Declaration):
         return self.tables["transition"].probabilities(rates)[:, :, 0, 0].transpose(2, 0, 1)
 
     def stationary(self, values: Values) -> pd.DataFrame:
-        """The long-run probability of each state, a row a site.
+        """Give the stationary distribution, which is the probability of each state in the long run.
 
-        Returns a column a state.
+        Parameters
+        ----------
+        values : dict
+            A probability for each parameter, such as {"psi": 0.6, "p": 0.5}. Each is a number, or an array with the
+            shape (sites,), (sites, seasons) or (sites, seasons, visits).
 
+        Returns
+        -------
+        DataFrame
+            One row per site, and one column per state. If no value differs among sites, there is one row.
+
+        Examples
+        --------
         >>> values = {"psi": 0.6, "gamma": 0.1, "epsilon": 0.3, "p": 0.5}
         >>> oc.Dynamic().stationary(values).iloc[0].round(2).to_dict()
         {'empty': 0.75, 'occupied': 0.25}
@@ -211,11 +293,26 @@ class Process(Declaration):
         return pd.DataFrame(shares, columns=list(self.states))
 
     def loss_probability(self, values: Values, horizon: int, of: str | None = None) -> pd.DataFrame:
-        """The chance of being lost at least once within `horizon` seasons, by site and starting state.
+        """Give the probability that a population is lost at least once within a number of seasons.
 
-        `of` is a key of `presence`: by default "occupied", or "B" of two species.
-        Returns a column a starting state.
+        Parameters
+        ----------
+        values : dict
+            A probability for each parameter, such as {"psi": 0.6, "p": 0.5}. Each is a number, or an array with the
+            shape (sites,), (sites, seasons) or (sites, seasons, visits).
+        horizon : int
+            How many seasons to look ahead.
+        of : str, optional
+            What counts as present, as a key of `model.presence`. The default is "occupied", or "B" in a model of
+            two species.
 
+        Returns
+        -------
+        DataFrame
+            One row per site, and one column for each starting state in which the species is present.
+
+        Examples
+        --------
         >>> values = {"psi": 0.6, "gamma": 0.1, "epsilon": 0.3, "p": 0.5}
         >>> oc.Dynamic().loss_probability(values, horizon=2)["occupied"].round(2).tolist()
         [0.51]
@@ -225,10 +322,24 @@ class Process(Declaration):
         return pd.DataFrame(chances, columns=list(self.states)).loc[:, inside]
 
     def time_to_loss(self, values: Values, of: str | None = None) -> pd.DataFrame:
-        """The expected number of seasons until the first loss, by site and starting state.
+        """Give the expected number of seasons until a population is first lost.
 
-        Returns a column a starting state.
+        Parameters
+        ----------
+        values : dict
+            A probability for each parameter, such as {"psi": 0.6, "p": 0.5}. Each is a number, or an array with the
+            shape (sites,), (sites, seasons) or (sites, seasons, visits).
+        of : str, optional
+            What counts as present, as a key of `model.presence`. The default is "occupied", or "B" in a model of
+            two species.
 
+        Returns
+        -------
+        DataFrame
+            One row per site, and one column for each starting state in which the species is present.
+
+        Examples
+        --------
         >>> values = {"psi": 0.6, "gamma": 0.1, "epsilon": 0.3, "p": 0.5}
         >>> oc.Dynamic().time_to_loss(values)["occupied"].round(2).tolist()
         [3.33]

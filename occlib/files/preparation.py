@@ -20,11 +20,29 @@ def group_seasons(
     within_months: int = 2,
     dayfirst: bool | None = None,
 ) -> pd.DataFrame:
-    """Add `season` and `visit` columns to dated rows.
+    """Group dated surveys into seasons, within which the sites are assumed not to change.
 
-    Each unbroken run of `closed_months` is one season. In other months, a season takes in the surveys
-    that follow its first by at most `within_months` calendar months. Returns a new table.
+    Parameters
+    ----------
+    frame : DataFrame
+        A table with one row per survey of a site.
+    date, site : str
+        The columns of dates and of sites.
+    closed_months : sequence of int
+        The months, from 1 to 12, in which nothing is expected to change. Each unbroken run of them is one season.
+    within_months : int
+        In the other months, a season takes in the surveys that follow its first by at most this many calendar
+        months.
+    dayfirst : bool, optional
+        Whether 01/02/2020 is the first of February. It is needed only if the dates themselves do not show it.
 
+    Returns
+    -------
+    DataFrame
+        A copy of the table, with the new columns `season` and `visit`.
+
+    Examples
+    --------
     >>> rows = pd.DataFrame({"site": "A", "date": ["2020-06-05", "2020-08-20", "2020-11-02"]})
     >>> oc.group_seasons(rows)["season"].tolist()
     [1, 1, 2]
@@ -55,11 +73,27 @@ def group_seasons(
 def split_sites(
     frame: pd.DataFrame, events: Iterable[tuple[Any, Any]], site: str = "site", when: str = "season"
 ) -> pd.DataFrame:
-    """Start a new site at each managed introduction or removal, so that it is no natural transition.
+    """Start a new site at each managed introduction or removal, so that it is not counted as a natural transition.
 
-    An event is (site, time). Rows from that time on, by column `when`, go to "site (2)", "site (3)", ...
-    Returns a new table.
+    Parameters
+    ----------
+    frame : DataFrame
+        A table with one row per visit.
+    events : list of tuple
+        Each event, as (site, time). That site's rows from that time on go to "site (2)", then "site (3)", and so
+        on.
+    site : str
+        The column of sites.
+    when : str
+        The column with which the events' times are compared.
 
+    Returns
+    -------
+    DataFrame
+        A copy of the table, with the new names of the sites.
+
+    Examples
+    --------
     >>> rows = pd.DataFrame({"site": "A", "season": [1, 2, 3]})
     >>> oc.split_sites(rows, [("A", 3)])["site"].tolist()
     ['A', 'A', 'A (2)']

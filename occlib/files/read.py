@@ -22,17 +22,71 @@ PROGRAMS = {".pao": presence.read, ".inp": mark.read}
 
 
 def read_surveys(path: Source, **options: Any) -> Surveys:
-    """Read a table (CSV, TSV, .xlsx, .xls or a DataFrame), a PRESENCE .pao or a MARK .inp file.
+    """Read surveys from a spreadsheet, a text file, an R file, or a PRESENCE or MARK file.
 
-    The result's `layout` says in words how it was read, and its `notes` what had to be assumed.
-    Where two readings fit, the error names the option that chooses. Most files need none.
+    Most files need no option, because the layout is worked out from the headers and the cells. If two readings fit,
+    the error names both, with the option that chooses between them. docs/files.md has a gallery of layouts.
 
-    `site`, `season`, `visit`, `detected`, `suitable` and `counts` name columns, by header or by number.
-    `site=("river", "site")` joins two, and `site=False` matches rows by their order. `seasons` gives their number,
-    the visits in each, their labels, or "year". `species` picks names or "all", and `covariates` adds a second table.
-    `n_outcomes=3` is for visits that record 0, 1 or 2. docs/files.md has the rest.
-    Returns `Surveys`.
+    Parameters
+    ----------
+    path : path or DataFrame
+        A CSV, TSV, .xlsx, .xls, .rds, .rda, .pao or .inp file, or a table that is already in memory.
+    site : str, int, tuple or False
+        The column of sites, by its header or its number from 1. A tuple such as ("river", "site") joins two
+        columns. False says that there is none, so that rows are matched by their order.
+    season, visit : str, int, tuple or False
+        The columns of seasons and of visits, given in the same ways.
+    detected : str, int or list
+        The column of detections, the stem of such columns, or a run such as "May to July". For two species, give
+        one each.
+    suitable : str or int, optional
+        The column that says whether the habitat was suitable.
+    counts : str or int, optional
+        The column that says how many sites each row stands for.
+    seasons : int, list, "year" or dict, optional
+        The number of seasons, the number of visits in each, or their labels in order. Dated visits can be grouped
+        by "year", or as {label: (first day, last day)}. A 1 pools all the file's seasons.
+    n_species : int, optional
+        Give 2 if one record covers two species, as a code from 0 to 3, as two digits, or as the stacked rows of a
+        .pao.
+    dayfirst : bool, optional
+        Whether 01/02/2020 is the first of February. It is needed only if the dates themselves do not show it.
+    duplicates : {"error", "any"}
+        What to do with two records of one visit. With "any", the higher is kept.
+    counts_as_presence : bool
+        If true, the cells are counts of animals, and any count above 0 is a detection.
+    decimal : {".", ","}, optional
+        The decimal mark, for a file in which a number such as 1,250 could be read either way.
+    sheet : str or int, optional
+        Which sheet of a workbook to read, or which data frame of an R file.
+    encoding : str, optional
+        The text's encoding, if it is not UTF-8, UTF-16 or Windows-1252.
+    covariates : path, DataFrame, str, list or dict, optional
+        Further tables of covariates, or the names of their sheets. They are joined by site, and by season and visit
+        if they have those.
+    covariate_names : list of str, optional
+        The names of the last columns of an .inp or of a table with no header. It also marks as a covariate any
+        column that looks like a visit or a species.
+    groups : int, optional
+        The number of columns of frequencies in an .inp. The default is 1.
+    species : str or list of str
+        Which species to read: one name, a pair with the dominant one first, or "all".
+    header : int, tuple or False, optional
+        The row or rows of the header, counted from 1, or False if there is none.
+    season_first : bool, optional
+        Whether the first number in a header such as y1_2 is the season.
+    n_outcomes : int, optional
+        How many things a visit can record. Use 3 if it records 0, 1 or 2.
+    visited : str or False, optional
+        The column that is 0 for a visit that was not made. False keeps such a column as a covariate.
 
+    Returns
+    -------
+    Surveys
+        Always check its `layout`, which says how the file was read, and its `notes`, which say what was assumed.
+
+    Examples
+    --------
     >>> table = pd.DataFrame({"site": ["A", "B"], "y2021_1": [1, 0], "y2021_2": [0, 0]})
     >>> oc.read_surveys(table).histories()
     ['10', '00']
@@ -104,10 +158,29 @@ def from_long(
     suitable: str | None = None,
     **options: Any,
 ) -> Surveys:
-    """Read a table with a row a visit. `options` are those of `read_surveys`.
+    """Build surveys from a table with one row per visit.
 
-    Returns `Surveys`.
+    Parameters
+    ----------
+    frame : DataFrame
+        The table. Any column that is not named below becomes a covariate.
+    site, season, visit : str
+        The columns that say where and when each visit was made.
+    detected : str or list of str
+        The column of detections, or one column per species, with the dominant one first.
+    suitable : str, optional
+        The column that says whether the habitat was suitable.
+    counts, seasons, n_species, dayfirst, duplicates, counts_as_presence, decimal, sheet, encoding : optional
+        These are as for `oc.read_surveys`.
+    covariates, covariate_names, groups, species, header, season_first, n_outcomes, visited : optional
+        These too are as for `oc.read_surveys`.
 
+    Returns
+    -------
+    Surveys
+
+    Examples
+    --------
     >>> rows = pd.DataFrame({"site": "A", "season": 1, "visit": [1, 2], "detected": [0, 1]})
     >>> oc.Surveys.from_long(rows).histories()
     ['01']

@@ -65,18 +65,52 @@ def read_records(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Surveys:
-    """Read timed records from cameras or recorders, with the table of effort that says when each was working.
+    """Read timed records from cameras or sound recorders, and turn them into detection histories.
 
-    Camtrap DP, camtrapR, Wildlife Insights, WildTrax and BirdNET need no option for their columns. A site is a
-    location, and a visit is an `occasion` of so many days, counted from the first local day of the
-    site's season. An occasion without effort is missing, and the covariate `effort` holds the days worked.
-    If the records list every recording, even those with nothing, `effort=False` takes each as a visit.
+    Tables from Camtrap DP, camtrapR, Wildlife Insights, WildTrax and BirdNET need no option for their columns. A
+    site is a location, and a visit is an occasion of several days. An occasion on which no device was working is a
+    missed visit.
 
-    `species` is one name, a list with the dominant one first, or "all". Seasons come from the column `season`, or from
-    `seasons`: "year", 1, or {label: (first day, last day)}. Records below `min_confidence` are left out, and so
-    are those with a count of 0. `site`, `time`, `start`, `end`, `species_column`, `confidence` and `detected` (the
-    count) name columns that have no usual name. Returns `Surveys`.
+    Parameters
+    ----------
+    records : path or DataFrame
+        The table with one row per photograph, recording or event.
+    effort : path, DataFrame or False, optional
+        The table that says when each device was working. Give False if the records list every recording, even those
+        that found nothing, and each then counts as a visit.
+    species : str or list of str, optional
+        One name, a list with the dominant species first, or "all".
+    occasion : int
+        The number of days in a visit, counted from the first local day of the site's season.
+    seasons : "year", 1 or dict, optional
+        How to divide time into seasons: by calendar year, not at all, or as {label: (first day, last day)}.
+    season : str, optional
+        The column of `effort` that gives the seasons, as an alternative to `seasons`.
+    min_confidence : float, optional
+        Records with a lower confidence than this are left out. Those with none are kept.
+    site : str or False, optional
+        The column of sites, if it has no usual name. Give False to take each deployment as a site.
+    time, species_column, confidence, detected : str, optional
+        The columns of `records` that hold the time, the species, the confidence and the count, if they have no
+        usual names. A record with a count of 0 is not a detection.
+    start, end : str, optional
+        The columns of `effort` that say when a device started and stopped, if they have no usual names.
+    covariates : path, DataFrame or list, optional
+        Further tables of covariates, as for `read_surveys`.
+    dayfirst : bool, optional
+        Whether 01/02/2020 is the first of February. It is needed only if the dates themselves do not show it.
+    decimal : {".", ","}, optional
+        The decimal mark, for a file in which a number such as 1,250 could be read either way.
+    encoding : str, optional
+        The text's encoding, if it is not UTF-8, UTF-16 or Windows-1252.
 
+    Returns
+    -------
+    Surveys
+        Its covariate `effort` holds the days worked on each visit. Check its `layout` and its `notes`.
+
+    Examples
+    --------
     >>> seen = pd.DataFrame({"site": ["A"], "time": ["2021-05-09 04:00"], "species": ["fox"]})
     >>> working = pd.DataFrame({"site": ["A", "B"], "start": "2021-05-01", "end": ["2021-05-14", "2021-05-07"]})
     >>> oc.read_records(seen, working, species="fox").histories()

@@ -30,10 +30,24 @@ def csv_text(table: pd.DataFrame) -> str:
 
 
 def write_surveys(surveys: Surveys, path: str | Path, overwrite: bool = False) -> None:
-    """Write a long .csv, a PRESENCE .pao or a MARK .inp, as the file name says.
+    """Write surveys to a file.
 
-    Returns nothing. A file that exists is replaced only with `overwrite`.
+    Parameters
+    ----------
+    surveys : Surveys
+        The detections and covariates, as from `oc.read_surveys`.
+    path : path
+        The file's name, whose ending chooses the format: .csv for one row per visit, .pao for PRESENCE, or .inp for
+        MARK. An `ExportWarning` names anything that the format cannot hold.
+    overwrite : bool
+        If true, a file that already exists is replaced.
 
+    Returns
+    -------
+    None
+
+    Examples
+    --------
     >>> oc.write_surveys(oc.synthetic_surveys(), "synthetic_ponds.csv")
     >>> oc.read_surveys("synthetic_ponds.csv").n_sites
     100

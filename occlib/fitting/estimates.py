@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.special import expit
 
 from occlib.arrays import Array, Seed
+from occlib.completion import HidesInternals
 from occlib.engine.declaration import Values
 from occlib.engine.records import Records
 from occlib.errors import DataError, ModelError, OccupancyWarning, listing, require_count
@@ -47,7 +48,7 @@ def as_table(new_data: Any) -> pd.DataFrame | None:
     return table
 
 
-class Shown(ABC):
+class Shown(HidesInternals, ABC):
     """A result that shows itself as a heading, a table and its warnings."""
 
     warnings: list[OccupancyWarning]
@@ -73,7 +74,7 @@ class Shown(ABC):
 class Estimates(Shown):
     theta: Array  # the central estimate, in the coordinates of `design`
     c_hat: float = 1.0  # every variance has been multiplied by this
-    values_at_once = 50_000  # how many numbers `describe` can take without straining memory
+    values_at_once = 50_000  # how many numbers `intervals_for` can take without straining memory
 
     def __init__(self, design: Design, surveys: Surveys, records: Records) -> None:
         self.design, self.model, self.records = design, design.model, records
@@ -89,7 +90,7 @@ class Estimates(Shown):
         """A parameter as probabilities, at the level where it varies or for each row of `new_data`."""
 
     @abstractmethod
-    def describe(
+    def intervals_for(
         self, function: Callable[[Array], Any], index: pd.Index | None, probability: bool
     ) -> pd.DataFrame:
         """The estimate, standard error and 95% interval of each number in `function(theta)`."""
@@ -137,14 +138,21 @@ class Estimates(Shown):
                 variance = variance + (theta[placed.sd] * slope * (codes < 0)) ** 2
             return np.asarray(weights @ expit(logits.ravel() + nodes * np.sqrt(variance).ravel()))
 
-        return self.describe(chances, table.index, probability=True)
+        return self.intervals_for(chances, table.index, probability=True)
 
     def estimates(self) -> pd.DataFrame:
-        """Every parameter that is one number, as a probability.
+        """Give every parameter that has no covariates, as a probability.
 
-        With random effects it is for a typical site and season, whose effects are 0.
-        Returns a table of `estimate`, `se`, `lower` and `upper`.
+        For a parameter with covariates, use `predict`. Any random effects are set to 0, which describes a typical
+        site and season.
 
+        Returns
+        -------
+        DataFrame
+            One row per parameter, with its `estimate`, `se`, and the `lower` and `upper` ends of a 95% interval.
+
+        Examples
+        --------
         >>> fit = oc.Dynamic().fit(oc.synthetic_surveys())
         >>> fit.estimates()["estimate"].round(2).to_dict()
         {'psi': 0.58, 'gamma': 0.23, 'epsilon': 0.27, 'p': 0.58}
@@ -155,10 +163,25 @@ class Estimates(Shown):
         return pd.concat([self.predict(name) for name in names])
 
     def values(self, new_data: Any = None, theta: Array | None = None) -> dict[str, Any]:
-        """Fitted probabilities in the form that `loglik`, `simulate` and `stationary` take.
+        """Give the fitted probabilities in the form that `model.loglik`, `model.simulate` and `model.stationary` take.
 
-        Returns a dict, by parameter. Random effects are left at 0, here and in `draws` and `derive`.
+        Any random effects are set to 0, here and in `draws` and `derive`.
 
+        Parameters
+        ----------
+        new_data : DataFrame or dict, optional
+            Values of the covariates, with one row per case, such as {"area": [10, 20]}. By default the surveyed
+            sites' own values are used.
+        theta : array, optional
+            Coefficients to use in place of the estimates, on the internal scale of the fit's own `theta`.
+
+        Returns
+        -------
+        dict
+            For each parameter, a number, or an array if it varies by site, season or visit.
+
+        Examples
+        --------
         >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
         >>> round(float(fit.values({"area": 2})["epsilon"]), 2)
         0.28
@@ -183,10 +206,28 @@ class Estimates(Shown):
         return values
 
     def draws(self, runs: int, seed: Seed = 0, new_data: Any = None) -> list[dict[str, Any]]:
-        """Other plausible `values`. A fit holds an estimate on a boundary still, and a posterior does not.
+        """Draw plausible values of the parameters, to carry their uncertainty into a calculation of your own.
 
-        Returns a list of `runs` dicts.
+        A fit draws from the normal approximation, and holds any boundary estimate fixed. A posterior has neither
+        limitation.
 
+        Parameters
+        ----------
+        runs : int
+            How many draws to take.
+        seed : int
+            The seed of the random numbers. The same seed gives the same result.
+        new_data : DataFrame or dict, optional
+            Values of the covariates, with one row per case, such as {"area": [10, 20]}. By default the surveyed
+            sites' own values are used.
+
+        Returns
+        -------
+        list of dict
+            Each is like the result of `values`.
+
+        Examples
+        --------
         >>> fit = oc.Dynamic().fit(oc.synthetic_surveys())
         >>> [list(draw) for draw in fit.draws(1)]
         [['psi', 'gamma', 'epsilon', 'p']]
@@ -197,10 +238,28 @@ class Estimates(Shown):
     def derive(
         self, quantity: Callable[[Values], Any], new_data: Any = None, probability: bool = False
     ) -> pd.DataFrame:
-        """Any function of `values`, with its standard error and 95% interval.
+        """Estimate any function of the parameters, such as equilibrium occupancy.
 
-        Returns a table of `estimate`, `se`, `lower` and `upper`. `probability` keeps the interval within 0 and 1.
+        A fit finds the standard error by the delta method. A posterior applies the function to each of its draws.
 
+        Parameters
+        ----------
+        quantity : callable
+            A function that takes the dict from `values`, and returns a number or an array.
+        new_data : DataFrame or dict, optional
+            Values of the covariates, with one row per case, such as {"area": [10, 20]}. By default the surveyed
+            sites' own values are used.
+        probability : bool
+            If true, the interval is built on the logit scale, so that it stays between 0 and 1.
+
+        Returns
+        -------
+        DataFrame
+            One row per number returned, with its `estimate`, `se`, and the `lower` and `upper` ends of a 95%
+            interval.
+
+        Examples
+        --------
         >>> fit = oc.Dynamic().fit(oc.synthetic_surveys())
         >>> fit.derive(lambda v: v["gamma"] / (v["gamma"] + v["epsilon"]))["estimate"].round(2).tolist()
         [0.46]
@@ -210,7 +269,7 @@ class Estimates(Shown):
                 f"quantity is {quantity!r}. Give a function, such as lambda v: 1 - v['epsilon']."
             )
         values = self.values_at(new_data)
-        return self.captioned(self.describe(lambda theta: quantity(values(theta)), None, probability))
+        return self.captioned(self.intervals_for(lambda theta: quantity(values(theta)), None, probability))
 
     def _shown(self) -> tuple[str, pd.DataFrame]:
         heading, table = self._display()

@@ -14,11 +14,25 @@ from occlib.surveys import Surveys
 
 
 def resolve_gaps(surveys: Surveys, models: Any, how: str) -> Surveys:
-    """Surveys that all the models can use.
+    """Deal with missing covariates once, so that all the models can be fitted to the same data.
 
-    "drop" leaves out the sites with a gap that matters, "visits" only the visits, and "fill" fills the gaps.
-    Returns new `Surveys`, whose `notes` say what was done.
+    Parameters
+    ----------
+    surveys : Surveys
+        The detections and covariates, as from `oc.read_surveys`.
+    models : dict or list of Model
+        The models to be compared. A gap matters only if one of them needs that value.
+    how : {"drop", "visits", "fill"}
+        "drop" leaves out the sites with such a gap, and "visits" leaves out only the visits that lack a covariate
+        of detection. "fill" uses the mean or the commonest label, and ignores the uncertainty that this adds.
 
+    Returns
+    -------
+    Surveys
+        Its `notes` say what was done.
+
+    Examples
+    --------
     >>> surveys = oc.Surveys([[[1]], [[0]]], {"area": [2.5, np.nan]})
     >>> oc.resolve_gaps(surveys, oc.Dynamic(psi="~area"), "fill").notes
     ["Filled the gaps in 'area' with 2.5."]

@@ -104,11 +104,23 @@ class Maximum(Estimates):
             return Uncertainty(self.likelihood.batch, self.theta)
 
     def with_c_hat(self, c_hat: float) -> Self:
-        """The same fit, with every variance multiplied by `c_hat` in place of any earlier one.
+        """Allow for overdispersion, by multiplying every variance by ĉ.
 
-        Standard errors, intervals and draws all widen, and `compare` and `average` use QAICc.
-        Returns a new fit.
+        Standard errors, intervals and draws all widen, and `oc.compare` and `oc.average` use QAICc.
 
+        Parameters
+        ----------
+        c_hat : float
+            The overdispersion factor, as from `goodness_of_fit`. It replaces any earlier one, and a value below 1
+            is taken as 1.
+
+        Returns
+        -------
+        Fit
+            A new fit, with the same estimates.
+
+        Examples
+        --------
         >>> fit = oc.Dynamic().fit(oc.synthetic_surveys())
         >>> (fit.with_c_hat(4).summary()["se"] / fit.summary()["se"]).round(2).tolist()
         [2.0, 2.0, 2.0, 2.0]
@@ -119,10 +131,17 @@ class Maximum(Estimates):
         return wide
 
     def summary(self) -> pd.DataFrame:
-        """A row a coefficient, on the logit scale and in the covariates' own units.
+        """Give the coefficients, on the logit scale and in the covariates' own units.
 
-        A random effect has a row for its standard deviation. Returns a table of `estimate`, `se`, `lower` and `upper`.
+        Returns
+        -------
+        DataFrame
+            One row per coefficient, with its `estimate`, `se`, and the `lower` and `upper` ends of a 95% confidence
+            interval. A random effect has a row for its standard deviation. A coefficient on a boundary has no
+            standard error.
 
+        Examples
+        --------
         >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
         >>> fit.summary().loc["epsilon: area"].round(2).tolist()
         [-1.15, 0.25, -1.65, -0.66]
@@ -146,12 +165,27 @@ class Maximum(Estimates):
         return expit(logits), self.uncertainty.se(columns, loading) * expit(logits) * expit(-logits)
 
     def predict(self, parameter: str, new_data: Any = None) -> pd.DataFrame:
-        """A parameter as probabilities, at the level where it varies or for each row of `new_data`.
+        """Give a parameter on the probability scale, with its 95% confidence interval.
 
-        With random effects it is for a typical site, season and group, whose deviations are 0. But if `new_data`
-        has the column of a grouping, each row gets its own level's deviation, and a new level is averaged over.
-        Returns a table of `estimate`, `se`, `lower` and `upper`.
+        Any random effects are set to 0, which describes a typical site, season and group. But if `new_data` has the
+        column of a grouping, each row gets the deviation of its own level, and a new level is averaged over.
 
+        Parameters
+        ----------
+        parameter : str
+            One of `model.parameters`, such as "epsilon".
+        new_data : DataFrame or dict, optional
+            Values of the covariates, with one row per case, such as {"area": [10, 20]}. By default the surveyed
+            sites' own values are used.
+
+        Returns
+        -------
+        DataFrame
+            The `estimate`, `se`, `lower` and `upper`. There is one row per row of `new_data`, or else per site,
+            season or visit over which the parameter varies. A row whose covariate is missing is NaN.
+
+        Examples
+        --------
         >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
         >>> fit.predict("epsilon", {"area": [0, 4]})["estimate"].round(2).tolist()
         [0.8, 0.04]
@@ -169,7 +203,7 @@ class Maximum(Estimates):
             return self.laplace.draws(runs, rng, self.c_hat)
         return self.theta + rng.standard_normal((runs, self.design.size)) @ self.uncertainty.symmetric_root()
 
-    def describe(
+    def intervals_for(
         self, function: Callable[[Array], Any], index: pd.Index | None, probability: bool
     ) -> pd.DataFrame:
         """By the delta method."""
@@ -188,10 +222,18 @@ class Maximum(Estimates):
         return interval_table(centre, np.where(pinned, np.nan, se), index, probability)
 
     def occupancy(self) -> pd.DataFrame:
-        """The probability of each state for each site and season, given all the data.
+        """Give the probability of each latent state at each site in each season, conditional on all the data.
 
-        Returns a column a state.
+        These are also called smoothed probabilities. They take the coefficients as known. For intervals, use
+        `forecast`.
 
+        Returns
+        -------
+        DataFrame
+            One row per site and season, and one column per state.
+
+        Examples
+        --------
         >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
         >>> fit.occupancy().loc[1, "occupied"].round(2).tolist()
         [1.0, 1.0, 0.1, 0.04]

@@ -16,10 +16,42 @@ UNEVEN = (
 
 
 class FalsePositives(Model):
-    """`Dynamic`, with a chance `f` of a detection at an empty site. A fit keeps `f` below `p` on every visit.
+    """The dynamic occupancy model for a species that is sometimes recorded where it is absent.
 
-    With `certain`, a visit records 2 for a detection that cannot be false, and `b` is the chance that a true one is so.
+    The latent state z[t] follows `Dynamic`. A visit to an empty site gives a false detection with probability f:
 
+        y[t, j] | z[t]  ~ Bernoulli(z[t] p + (1 - z[t]) f)
+
+    Swapping "empty" and "occupied" would fit equally well, so a fit keeps f below p on every visit. If some
+    detections are certain, an occupied site gives a 2 with probability p b, and a 1 with probability p (1 - b).
+
+    Parameters
+    ----------
+    psi : str
+        The formula for occupancy in the first season, such as "~area". Every formula is on the logit scale.
+    gamma : str
+        The formula for colonisation.
+    epsilon : str
+        The formula for local extinction.
+    p : str
+        The formula for detection on one visit.
+    f : str
+        The formula for the probability of a false detection on one visit to an empty site.
+    b : str
+        The formula for the probability that a true detection is a certain one. It needs `certain=True`.
+    certain : bool
+        If true, a visit records 2 for a detection that cannot be false. Read the surveys with `n_outcomes=3`.
+    equal : str or list of str, optional
+        Equality constraints, such as "gamma = epsilon". The parameters named share their coefficients.
+    fixed : dict, optional
+        Parameters to hold at a probability, such as {"p": 1}. They are not estimated, and do not count in k.
+
+    References
+    ----------
+    Royle and Link (2006). Ecology 87, 835-841. Miller et al. (2011). Ecology 92, 1422-1428.
+
+    Examples
+    --------
     >>> oc.FalsePositives(certain=True).parameters
     ['psi', 'gamma', 'epsilon', 'p', 'f', 'b']
     """

@@ -22,11 +22,33 @@ from occlib.inference.prediction.predictive import Predictive
 
 
 class Fit(Maximum, Predictive):
-    """A model at its maximum likelihood, from `model.fit`.
+    """A model fitted by maximum likelihood, as returned by `model.fit`.
 
-    It has `loglik`, `k`, `n`, `aic`, `aicc` and `warnings`, and the `model` and `surveys`. With neighbours it has
-    `reach`.
+    In Jupyter it shows its coefficients and any warnings.
 
+    Attributes
+    ----------
+    loglik : float
+        The maximised log-likelihood.
+    k, n : int
+        The number of estimated coefficients, and the sample size.
+    aic, aicc : float
+        Akaike's information criterion, without and with the correction for small samples.
+    deviance, saturated_loglik : float
+        Twice the log-likelihood's distance from that of the saturated model, and the saturated model's own.
+    c_hat : float
+        The factor by which every variance has been multiplied. It is 1 unless you used `with_c_hat`.
+    warnings : list
+        What may be wrong with the fit, such as an estimate on a boundary.
+    model, surveys : Model, Surveys
+        What was fitted, and to what.
+    theta : array
+        The coefficients on the internal scale on which they were estimated. Use `summary` to read them.
+    reach : float
+        The dispersal distance, in a fit with `Neighbours` only.
+
+    Examples
+    --------
     >>> fit = oc.Dynamic().fit(oc.synthetic_surveys())
     >>> fit.k, round(fit.aicc, 1)
     (4, 1249.4)
@@ -51,13 +73,29 @@ class Fit(Maximum, Predictive):
     def posterior(
         self, seed: Seed = 0, draws: int = 4000, prior: Mapping[str, Any] | None = None
     ) -> Posterior:
-        """Sample the coefficients, for intervals that hold in small studies and at estimates of 0 or 1.
+        """Sample the Bayesian posterior of the coefficients, by Hamiltonian Monte Carlo.
 
-        Priors are flat on the probabilities and weak on slopes. `prior` gives any coefficient of `summary` a normal
-        one instead, by its mean and sd in its own units: {"epsilon: flood": (0, 1)}. The result answers `summary`,
-        `predict`, `derive`, `project`, `trend` and `draws` as a fit does. While the chains disagree, up to four
-        times `draws` are taken. Returns a `Posterior`.
+        Its credible intervals hold in small studies and near estimates of 0 or 1, where a fit's confidence
+        intervals may not. By default the priors are uniform on the probabilities, and weakly informative on the
+        slopes.
 
+        Parameters
+        ----------
+        seed : int
+            The seed of the random numbers. The same seed gives the same result.
+        draws : int
+            How many draws to take. While the chains disagree, up to four times as many are taken.
+        prior : dict, optional
+            A normal prior for any coefficient in `summary`, as its mean and standard deviation in the coefficient's
+            own units, such as {"epsilon: flood": (0, 1)}. For the sd of a random effect it is half-normal.
+
+        Returns
+        -------
+        Posterior
+            It answers `summary`, `predict`, `derive`, `project`, `trend` and `draws` as a fit does.
+
+        Examples
+        --------
         >>> fit = oc.Dynamic().fit(oc.synthetic_surveys())
         >>> fit.posterior().predict("p")["estimate"].round(1).tolist()
         [0.6]
@@ -71,13 +109,27 @@ class Fit(Maximum, Predictive):
         return self._posteriors[key].warn()
 
     def checks(self, coordinates: tuple[str, str] | None = None) -> pd.DataFrame:
-        """Test the model's assumptions one by one: a row each, with `statistic`, `df`, `p_value` and `advice`.
+        """Test the model's assumptions one at a time, by score tests.
 
-        The rows are "detection", "memory", "season", "visit", "covariates" and, where sites have
-        `coordinates` (by default, covariates with the usual names), "space". They hold whatever rule
-        decided which visits were made. A check that the data cannot support has no p-value.
-        Returns a row a check.
+        Each test asks whether the model would gain from one more feature: detection that differs among sites
+        ("detection"), transitions that depend on older seasons ("memory"), rates that differ by "season" or by
+        "visit", omitted "covariates", or similarity between nearby sites ("space"). The tests hold whatever rule
+        decided which visits were made.
 
+        Parameters
+        ----------
+        coordinates : tuple of two str, optional
+            The covariates that locate the sites, for the test of "space". By default usual names such as x and y
+            are looked for, and without any the test is left out.
+
+        Returns
+        -------
+        DataFrame
+            One row per check, with its `statistic`, `df`, `p_value` and `advice`. A check that the data cannot
+            support has no p-value. The p-values are not corrected for one another.
+
+        Examples
+        --------
         >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
         >>> fit.checks().index.tolist()
         ['detection', 'memory', 'season', 'visit', 'covariates', 'space']
@@ -86,11 +138,21 @@ class Fit(Maximum, Predictive):
             return assumptions.table(assumptions.run(self, coordinates))
 
     def residuals(self, by: str = "season") -> pd.DataFrame:
-        """Detections against those expected from each site's earlier records, by season, visit or a covariate.
+        """Compare the number of detections with the number expected from each site's earlier records.
 
-        `residual` is the difference in standard deviations. Under a true model few lie beyond 2.
-        Returns a row a group: `observed`, `expected` and `residual`.
+        Parameters
+        ----------
+        by : str
+            How to group the visits: by "season", by "visit", or by the name of a covariate.
 
+        Returns
+        -------
+        DataFrame
+            One row per group, with the detections `observed` and `expected`. `residual` is their difference in
+            standard deviations. Under a true model, few residuals lie beyond 2 in either direction.
+
+        Examples
+        --------
         >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
         >>> fit.residuals("season")["residual"].round(1).tolist()
         [0.1, 1.7, -1.2, -1.2]
@@ -98,10 +160,28 @@ class Fit(Maximum, Predictive):
         return residuals.grouped(self, by)
 
     def profile_interval(self, name: str, new_data: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """Profile-likelihood limits for a parameter (as probabilities) or a slope named as in `summary`.
+        """Find a profile-likelihood confidence interval.
 
-        Returns a table of `estimate`, `lower` and `upper`.
+        It holds every value that a likelihood-ratio test would not reject. Unlike the usual Wald interval, it
+        remains useful when the estimate is on a boundary.
 
+        Parameters
+        ----------
+        name : str
+            A parameter such as "gamma", a coefficient as `summary` names it, such as "epsilon: area", or "reach".
+        new_data : DataFrame or dict, optional
+            Values of the covariates, with one row per case, such as {"area": [10, 20]}. By default the surveyed
+            sites' own values are used.
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame
+            The `estimate`, with its `lower` and `upper` limits. For a parameter they are probabilities.
+
+        Examples
+        --------
         >>> fit = oc.Dynamic().fit(oc.synthetic_surveys())
         >>> fit.profile_interval("gamma").iloc[0].round(2).tolist()
         [0.23, 0.16, 0.32]
@@ -112,11 +192,28 @@ class Fit(Maximum, Predictive):
     def goodness_of_fit(
         self, runs: int = 1000, seed: int | None = 0, jobs: int | None = None
     ) -> GoodnessOfFit:
-        """MacKenzie and Bailey's test, season by season, by parametric bootstrap.
+        """Run MacKenzie and Bailey's (2004) test of fit, by parametric bootstrap.
 
-        If the visits made depended on earlier detections, it warns and the result is not `valid`.
-        Returns its `statistic`, `p_value`, `c_hat` and a table `by_season`.
+        The statistic is Pearson's chi-square for the detection histories within each season, summed over the
+        seasons. The test is invalid if earlier detections decided which visits were made, and then it warns you.
 
+        Parameters
+        ----------
+        runs : int
+            How many studies to simulate from the fit, and refit.
+        seed : int
+            The seed of the random numbers. The same seed gives the same result.
+        jobs : int, optional
+            How many processes to use, where -1 means one per core. By default joblib's current setting applies.
+
+        Returns
+        -------
+        GoodnessOfFit
+            It has the `statistic`, its `p_value`, the overdispersion `c_hat` and a table `by_season`. `valid` says
+            whether the test applies to these surveys, and `steady` whether `c_hat` is more than noise.
+
+        Examples
+        --------
         >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
         >>> test = fit.goodness_of_fit(runs=100)
         >>> test.p_value > 0.05
@@ -125,10 +222,16 @@ class Fit(Maximum, Predictive):
         return bootstrap.bootstrap(self, runs, seed, jobs)
 
     def frequencies(self) -> pd.DataFrame:
-        """Each observed history with its observed and expected counts and its term of chi-square.
+        """Compare the observed and expected frequency of each detection history.
 
-        Returns a row a history.
+        Returns
+        -------
+        DataFrame
+            One row per history that occurred, with its `observed` and `expected` counts and its term of
+            `chi_square`.
 
+        Examples
+        --------
         >>> fit = oc.Dynamic().fit(oc.synthetic_surveys())
         >>> fit.frequencies().columns.tolist()
         ['observed', 'expected', 'chi_square']
@@ -136,10 +239,17 @@ class Fit(Maximum, Predictive):
         return frequencies.table(self)
 
     def pearson(self) -> Pearson:
-        """Pearson's chi-square over all possible histories. With sparse counts, prefer `goodness_of_fit`.
+        """Run Pearson's chi-square test over all possible detection histories.
 
-        Returns its `statistic`, `df` and `p_value`.
+        The chi-square distribution applies only if most histories are common. Otherwise use `goodness_of_fit`.
 
+        Returns
+        -------
+        Pearson
+            It has the `statistic`, its degrees of freedom `df`, and the `p_value`.
+
+        Examples
+        --------
         >>> surveys = oc.Surveys.from_histories(["11", "10", "01", "00"], [30, 20, 12, 38])
         >>> round(oc.Dynamic().fit(surveys).pearson().statistic, 2)
         2.0

@@ -5,12 +5,45 @@ from occlib.models.model import Model
 
 
 class Habitat(Model):
-    """One species in habitat that comes and goes. The arguments are as for `Dynamic`.
+    """The occupancy model for one species in habitat that comes and goes.
 
-    Digits in a name give suitability now and next season: `eta10` is the chance of losing it.
+    Let h[t] be 1 if a site is suitable in season t, and z[t] be 1 if it is occupied. An unsuitable site is always
+    empty. The two digits in a parameter's name are h[t] and h[t+1].
 
-    `xi` is first-season suitability, and `psi` first-season occupancy of suitable sites.
+        P(h[1] = 1) = xi                    P(z[1] = 1 | h[1] = 1) = psi
+        P(h[t+1] = 0 | h[t] = 1) = eta10    P(h[t+1] = 1 | h[t] = 0) = eta01
+        y[t, j] | z[t]  ~ Bernoulli(z[t] p)
 
+    In habitat that stays suitable, an empty site is colonised with probability `gamma11`, and a population dies out
+    with probability `epsilon11`. Habitat that has just become suitable is colonised with probability `gamma01`. The
+    surveys must record suitability, though it may be missing in some seasons.
+
+    Parameters
+    ----------
+    xi : str
+        The formula for the probability that a site is suitable in the first season.
+    eta : str
+        The formula for the probabilities that habitat is lost (`eta10`) and gained (`eta01`).
+    psi : str
+        The formula for the occupancy of suitable sites in the first season.
+    gamma : str
+        The formula for colonisation. `gamma11` and `gamma01` each have an intercept, and they share slopes.
+    epsilon : str
+        The formula for local extinction.
+    p : str
+        The formula for detection on one visit.
+    equal : str or list of str, optional
+        Equality constraints, such as "gamma11 = gamma01". The parameters named share their coefficients.
+    fixed : dict, optional
+        Parameters to hold at a probability, such as {"p": 1}. They are not estimated, and do not count in k.
+
+    References
+    ----------
+    Donovan and Hines (2007). Exercises in occupancy modeling and estimation, Exercise 17. MacKenzie et al. (2006).
+    Occupancy Estimation and Modeling. Academic Press.
+
+    Examples
+    --------
     >>> oc.Habitat(equal="gamma11 = gamma01").parameters
     ['xi', 'eta10', 'eta01', 'psi', 'gamma11', 'gamma01', 'epsilon11', 'p']
     """

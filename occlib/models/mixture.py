@@ -18,14 +18,33 @@ KINDS_ALIKE = (
 
 
 class Mixture(Model):
-    """Two hidden kinds of site, for any model.
+    """A finite mixture, in which every site belongs for good to one of two unobserved classes.
 
-    Each site is of kind 1 or 2 for good, and `share` is the chance of kind 2.
+        P(history) = (1 - share) P(history | class 1) + share P(history | class 2)
 
-    A parameter in the families `on` is split in two, as `p_1` and `p_2`. Each has its own intercept, and they share
-    slopes unless a term is crossed with `parameter`. Kind 1 is the lower in the first parameter that is split.
-    The model's formulas, ties and fixed values hold in both kinds. `equal` and `fixed` add others, by the new names.
+    Each parameter of the families in `on` is split in two, as `p_1` and `p_2`. The two have their own intercepts,
+    and share slopes unless a term is crossed with `parameter`. Class 1 is the one that is lower in the first
+    parameter that is split.
 
+    Parameters
+    ----------
+    model : Model
+        Any model. Its formulas, constraints and fixed values hold in both classes.
+    on : str or list of str
+        The families that differ between the classes, such as "p" or ["gamma", "epsilon"].
+    share : str
+        The formula for the probability that a site is in class 2.
+    equal : str or list of str, optional
+        Further equality constraints, by the new names.
+    fixed : dict, optional
+        Further parameters to hold at a probability, by the new names, such as {"gamma_1": 0}.
+
+    References
+    ----------
+    Pledger (2000). Biometrics 56, 434-442. Royle (2006). Biometrics 62, 97-102.
+
+    Examples
+    --------
     >>> oc.Mixture(oc.Dynamic(), on="p").parameters
     ['psi', 'gamma', 'epsilon', 'p_1', 'p_2', 'share']
     """

@@ -10,10 +10,31 @@ from occlib.surveys import Surveys
 
 
 class Model(Process):
-    """A hidden Markov model of a site. A subclass declares its states and tables, and nothing more.
+    """The base class of every model, which is a hidden Markov model of one site.
 
-    docs/contributing.md shows how to write one.
+        P(history) = sum, over every sequence of latent states z, of
+                     initial(z[1]) x product of transition(z[t], z[t+1]) x product of detection(z[t], y[t, j])
 
+    A subclass declares its `states`, its `families` of parameters, and those three tables. Everything else is
+    inherited. docs/contributing.md shows how to write one.
+
+    Parameters
+    ----------
+    formulas : dict, optional
+        A formula for each family of parameters, such as {"psi": "~area"}. A family that is left out is constant.
+    equal : str or list of str, optional
+        Equality constraints, such as "gamma = epsilon". The parameters named share their coefficients.
+    fixed : dict, optional
+        Parameters to hold at a probability, such as {"p": 1}. They are not estimated, and do not count in k.
+    named : str
+        Formulas may be given as keywords instead, such as psi="~area".
+
+    References
+    ----------
+    McClintock et al. (2020). Ecology Letters 23, 1878-1903.
+
+    Examples
+    --------
     >>> oc.Dynamic.transition["empty", "occupied"]
     'gamma'
     """
@@ -27,12 +48,30 @@ class Model(Process):
         neighbours: Neighbours | None = None,
         warn: bool = True,
     ) -> Fit:
-        """Maximise the likelihood. By default, seeded starts continue until they agree.
+        """Fit the model by maximum likelihood.
 
-        `n` is the sample size for AICc, by default the number of sites with any record.
-        With `neighbours`, the formula for a rate of change may name their pressure.
-        With `warn=False`, any warnings wait in the fit's `warnings`. Returns a `Fit`.
+        Parameters
+        ----------
+        surveys : Surveys
+            The detections and covariates, as from `oc.read_surveys`.
+        n : float, optional
+            The sample size for AICc. By default it is the number of sites with any record.
+        starts : int, optional
+            How many starting values to try. By default they are added until another is unlikely to find a higher
+            maximum.
+        seed : int
+            The seed of the random starting values.
+        neighbours : Neighbours, optional
+            Where the sites are. The formula for colonisation or extinction may then use the term `neighbours`.
+        warn : bool
+            If false, no warning is shown. Any warnings are kept in the fit's `warnings` either way.
 
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
         >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
         >>> round(fit.loglik, 2)
         -604.65

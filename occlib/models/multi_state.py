@@ -15,12 +15,42 @@ def _three_ways(there: str, breeding: str) -> dict[str, str]:
 
 
 class MultiState(Model):
-    """A species that is absent, present or breeding. A visit records 0, 1, or 2 for a sign of breeding.
+    """The multi-state occupancy model, for a species that is absent (0), present (1) or breeding (2).
 
-    In the first season `psi` is the chance of being there, and `rho` that of breeding if so. From state m, counted
-    from 0, those chances next season are `phi0` to `phi2` and `R0` to `R2`. Detection is `p1`, or `p2` of breeders,
-    and `delta` is the chance that a detection of breeders shows it. The arguments are as for `Dynamic`.
+    A visit records 0, 1 for a detection, or 2 for a detection with a sign of breeding. A 1 may hide breeding, but a
+    2 is never false. Read the surveys with `n_outcomes=3`. The probabilities of the three states, or records, are:
 
+        first season            1 - psi     psi (1 - rho)       psi rho
+        after state m           1 - phi_m   phi_m (1 - R_m)     phi_m R_m
+        a visit, in state 1     1 - p1      p1                  0
+        a visit, in state 2     1 - p2      p2 (1 - delta)      p2 delta
+
+    Parameters
+    ----------
+    psi : str
+        The formula for occupancy in the first season, such as "~area". Every formula is on the logit scale.
+    rho : str
+        The formula for the probability of breeding at an occupied site in the first season.
+    phi : str
+        The formula for occupancy in the next season: `phi0`, `phi1` and `phi2`, by the present state.
+    R : str
+        The formula for breeding in the next season, if the site is occupied then: `R0`, `R1` and `R2`.
+    p : str
+        The formula for detection: `p1` without breeding, and `p2` with it.
+    delta : str
+        The formula for the probability that a detection of breeders shows that they are breeding.
+    equal : str or list of str, optional
+        Equality constraints, such as "p1 = p2". The parameters named share their coefficients.
+    fixed : dict, optional
+        Parameters to hold at a probability, such as {"delta": 1}. They are not estimated, and do not count in k.
+
+    References
+    ----------
+    Nichols, Hines, MacKenzie, Seamans and Gutiérrez (2007). Ecology 88, 1395-1400. MacKenzie, Nichols, Seamans and
+    Gutiérrez (2009). Ecology 90, 823-835.
+
+    Examples
+    --------
     >>> oc.MultiState(equal="p1 = p2").parameters
     ['psi', 'rho', 'phi0', 'phi1', 'phi2', 'R0', 'R1', 'R2', 'p1', 'p2', 'delta']
     """

@@ -20,14 +20,47 @@ def _step(now: str, then: str, given: str) -> str:
 
 
 class TwoSpecies(Model):
-    """A dominant species A and a subordinate B. The arguments are as for `Dynamic`.
+    """The dynamic occupancy model for a dominant species, A, and a subordinate one, B.
 
-    In a name the first letter is the subject and the next the other species, capital if present.
+    In a parameter's name, the first letter is the species that it describes. The next is the other species, in
+    capitals if it is present. So `epsilonBA` is B's extinction where A is present, and `epsilonBa` is B's where A
+    is absent.
 
-    A's rates depend on B at t. `timing` says when A is read for B's rates: "current" at t + 1,
-    "previous" at t, or "both". `pA` and `pB` apply to a species alone. With both present `rA`
-    applies to A, and `rBA` or `rBa` to B as A was or was not detected on that visit.
+        P(A) = psiA       P(B | A) = psiBA       P(B | not A) = psiBa
+        P(A[t+1], B[t+1] | A[t], B[t]) = P(A[t+1] | A[t], B[t]) P(B[t+1] | B[t], A)
 
+    The first factor uses `gammaAB`, `gammaAb`, `epsilonAB` and `epsilonAb`, and the second uses B's four rates. A
+    species that is alone is detected with probability `pA` or `pB`. Where both are present, A is detected with
+    probability `rA`. B is then detected with probability `rBA` if A was detected on that visit, and `rBa` if it was
+    not.
+
+    Parameters
+    ----------
+    psi : str
+        The formula for occupancy in the first season. In each formula, every parameter has its own intercept, and
+        they share slopes. Write "~species:area" to give each species a slope, or "~parameter:area" to give each
+        parameter one.
+    gamma : str
+        The formula for colonisation.
+    epsilon : str
+        The formula for local extinction.
+    p : str
+        The formula for detection on one visit.
+    timing : {"current", "previous", "both"}
+        When A's presence is read for B's rates from season t to t + 1: at t + 1, at t, or at both. MARK's
+        two-species model corresponds to "previous".
+    equal : str or list of str, optional
+        Equality constraints, such as "rA = rBA = rBa". The parameters named share their coefficients.
+    fixed : dict, optional
+        Parameters to hold at a probability, such as {"gammaBA": 0}. They are not estimated, and do not count in k.
+
+    References
+    ----------
+    Richmond, Hines and Beissinger (2010). Ecological Applications 20, 2036-2046. Miller, Brehme, Hines, Nichols and
+    Fisher (2012). Journal of Animal Ecology 81, 1288-1297.
+
+    Examples
+    --------
     >>> oc.TwoSpecies().families["epsilon"]
     ('epsilonAB', 'epsilonAb', 'epsilonBA', 'epsilonBa')
     """
@@ -96,10 +129,23 @@ class TwoSpecies(Model):
 
 
 def interaction_factor(values: Values) -> Any:
-    """How often the species share a site in the first season, as a multiple of chance.
+    """Give the species interaction factor, which is P(A and B) / (P(A) P(B)) in the first season.
 
-    Returns a number, or an array if the values are arrays.
+    It is 1 if the two species occur independently, and below 1 if they share sites less often than that. For its
+    confidence interval, use `fit.derive(oc.interaction_factor)`.
 
+    Parameters
+    ----------
+    values : dict
+        The probabilities `psiA`, `psiBA` and `psiBa`, as from `fit.values()`.
+
+    Returns
+    -------
+    float or array
+        An array if any of the values is one.
+
+    Examples
+    --------
     >>> oc.interaction_factor({"psiA": 0.5, "psiBA": 0.2, "psiBa": 0.6})
     0.5
     """

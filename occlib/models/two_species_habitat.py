@@ -13,13 +13,48 @@ FRESH = {  # who arrives in habitat that has just become suitable
 
 
 class TwoSpeciesHabitat(TwoSpecies):
-    """Two species in habitat that comes and goes. The arguments are as for `TwoSpecies`.
+    """The occupancy model for two species in habitat that comes and goes.
 
-    `xi`, `eta10` and `eta01` are those of `Habitat`, and the rates in lasting habitat those of `TwoSpecies`.
+    Suitability follows `Habitat`, and an unsuitable site holds neither species. Let s and s' be two of the four
+    states of `TwoSpecies`, and T(s, s') the probability of moving between them in that model.
 
-    Unsuitable habitat holds neither species. Once it is suitable again, A arrives with chance `gammaA01`,
-    and B with `gammaBA01` or `gammaBa01`, as A does or does not arrive with it.
+        P(s -> s') = (1 - eta10) T(s, s')       P(s -> unsuitable) = eta10
+        P(unsuitable -> s') = eta01 P(A) P(B | A)
 
+    In the last line, A arrives in the new habitat with probability `gammaA01`. B arrives with probability
+    `gammaBA01` if A does too, and `gammaBa01` if A does not. With 22 parameters, the model needs a large study or
+    some constraints.
+
+    Parameters
+    ----------
+    xi : str
+        The formula for the probability that a site is suitable in the first season.
+    eta : str
+        The formula for the probabilities that habitat is lost (`eta10`) and gained (`eta01`).
+    psi : str
+        The formula for the occupancy of suitable sites in the first season. Formulas are as for `TwoSpecies`.
+    gamma : str
+        The formula for colonisation.
+    epsilon : str
+        The formula for local extinction.
+    p : str
+        The formula for detection on one visit.
+    timing : {"current", "previous", "both"}
+        When A's presence is read for B's rates from season t to t + 1: at t + 1, at t, or at both. MARK's
+        two-species model corresponds to "previous".
+    equal : str or list of str, optional
+        Equality constraints, such as "rA = rBA = rBa". The parameters named share their coefficients.
+    fixed : dict, optional
+        Parameters to hold at a probability, such as {"gammaBA01": 0}. They are not estimated, and do not count in
+        k.
+
+    References
+    ----------
+    It joins the models of MacKenzie et al. (2006), Occupancy Estimation and Modeling, and Miller et al. (2012),
+    Journal of Animal Ecology 81, 1288-1297.
+
+    Examples
+    --------
     >>> oc.TwoSpeciesHabitat().states
     ('unsuitable', 'neither', 'A', 'B', 'both')
     """

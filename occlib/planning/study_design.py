@@ -28,10 +28,29 @@ LISTABLE = 100_000  # histories: past this, one large simulated study is quicker
 
 @dataclass
 class Scenario:
-    """A supposed truth, and optionally a `simpler` model, nested in `model`, that the study should reject.
+    """A supposed truth, for which a study is to be planned.
 
-    Values, covariates and the `visited` mask may be given for a few sites: they are reused in turn.
-    A value such as `"p: sd(site)": 1.2` makes sites uneven, whether or not the model's formulas allow for that.
+    The values, the covariates and `visited` may be given for just a few sites, which are then reused in turn.
+
+    Parameters
+    ----------
+    model : Model
+        The model that will be fitted.
+    values : dict
+        The true probabilities, as for `model.simulate`. An entry such as "p: sd(site)" makes the sites differ,
+        whether or not the model's formulas allow for that.
+    simpler : Model, optional
+        A model that is nested in `model`. Power is the probability that a likelihood-ratio test rejects it.
+    covariates : dict
+        The sites' covariates, by name.
+    visited : array, optional
+        Which visits will be made, as true or false, with the shape (sites, seasons, visits).
+
+    Examples
+    --------
+    >>> from occlib.planning.study_design import Scenario
+    >>> Scenario(oc.Dynamic(), {"psi": 0.6, "p": 0.5}).simulate(sites=50, seasons=1, visits=3)
+    Surveys(50 sites, 1 season, up to 3 visits, 1 species)
     """
 
     model: Model
@@ -134,7 +153,36 @@ class Outlook:
 
 
 def anticipate(scenario: Scenario, seasons: int, visits: int, large: int = 20_000, seed: Seed = 0) -> Outlook:
-    """Fit the expected frequencies or, where histories are too many to list, one study of `large` sites."""
+    """Find the precision and power of a design by an expected-value power analysis, which needs only one fit.
+
+    The model is fitted to the expected frequencies of the detection histories. The result holds for large samples,
+    so check a small design with `rehearse`.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The supposed truth.
+    seasons, visits : int
+        The number of seasons, and of visits in each.
+    large : int
+        The number of sites in the one study that is fitted. It is simulated if the histories are too many to list,
+        or if the sites differ.
+    seed : int
+        The seed of the random numbers. The same seed gives the same result.
+
+    Returns
+    -------
+    Outlook
+        Its `precision(sites)` gives each parameter's `truth`, `bias` and `se` in a study of that size.
+        `power(sites)` gives the power, and `sites_for(power=0.8)` or `sites_for(se={"psi": 0.05})` gives the fewest
+        sites that meet a target.
+
+    Examples
+    --------
+    >>> from occlib.planning.study_design import Scenario, anticipate
+    >>> anticipate(Scenario(oc.Dynamic(), {"psi": 0.6, "p": 0.5}), seasons=1, visits=3).sites_for(se={"psi": 0.05})
+    152.0
+    """
     sds = split_values(scenario.values)[1]
     if not all(
         name.endswith("(site)") for name in [*sds, *(effect.name for effect in scenario.model.effects)]
@@ -193,7 +241,38 @@ def rehearse(
     alpha: float = 0.05,
     starts: int | None = 1,
 ) -> Rehearsal:
-    """Simulate and fit the study many times. An estimate without an interval counts as not covering."""
+    """Find the bias, precision, coverage and power of a design, by simulating and fitting the study many times.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The supposed truth.
+    sites, seasons, visits : int
+        The number of sites, of seasons, and of visits in each season.
+    runs : int
+        How many studies to simulate.
+    seed : int
+        The seed of the random numbers. The same seed gives the same result.
+    jobs : int, optional
+        How many processes to use, where -1 means one per core. By default joblib's current setting applies.
+    alpha : float
+        The significance level of the likelihood-ratio test.
+    starts : int, optional
+        How many starting values to try in each fit.
+
+    Returns
+    -------
+    Rehearsal
+        Its `table` has one row per parameter, with the `truth`, `bias`, `se` and `coverage`. An estimate without an
+        interval counts as not covering. It also has the `power`. Each name that ends in `_error` is a Monte Carlo
+        standard error.
+
+    Examples
+    --------
+    >>> from occlib.planning.study_design import Scenario, rehearse
+    >>> rehearse(Scenario(oc.Dynamic(), {"psi": 0.6, "p": 0.5}), 150, 1, 3).table["se"].round(2).to_dict()
+    {'psi': 0.05, 'p': 0.04}
+    """
 
     def outcome(fit: Fit, ratio: float, df: int) -> tuple[pd.DataFrame, float, bool]:
         if not fit.peak.finished:
@@ -229,7 +308,35 @@ def cheapest_design(
     visits: Iterable[int] = (2, 3, 4),
     seed: Seed = 0,
 ) -> pd.DataFrame:
-    """For each number of seasons and visits, the sites that meet the targets and their cost, cheapest first."""
+    """Find the cheapest mix of sites, seasons and visits that meets your targets, by `anticipate`.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The supposed truth.
+    site_cost, visit_cost : float
+        The cost of setting up one site, and of making one visit.
+    power : float, optional
+        The power that is needed.
+    se : dict, optional
+        The largest acceptable standard error of each parameter named, such as {"gamma": 0.05}.
+    seasons, visits : sequence of int
+        The numbers of seasons, and of visits in each, to try.
+    seed : int
+        The seed of the random numbers. The same seed gives the same result.
+
+    Returns
+    -------
+    DataFrame
+        One row per design, with the cheapest first. The columns are `seasons`, `visits`, `sites` and `cost`.
+
+    Examples
+    --------
+    >>> from occlib.planning.study_design import Scenario, cheapest_design
+    >>> scenario = Scenario(oc.Dynamic(), {"psi": 0.6, "p": 0.5})
+    >>> int(cheapest_design(scenario, site_cost=5, visit_cost=1, se={"psi": 0.05}, seasons=[1])["visits"][0])
+    4
+    """
     if min(site_cost, visit_cost) < 0 or not site_cost + visit_cost:
         raise ModelError("Give costs of 0 or more, at least one of them above 0.")
     rows = []

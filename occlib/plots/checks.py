@@ -52,7 +52,29 @@ def draw_residuals(fit: Fit, by: str = "season", ax: Axes | None = None) -> Axes
 
 
 def residual_picture(fit: Fit, covariates: Sequence[str] | None = None, synthetic: bool = False) -> Picture:
-    """Residuals by season, by visit, and by `covariates`: by default the four with the largest residuals."""
+    """Draw a fit's residuals by season, by visit and by covariate, over the band in which most should lie.
+
+    Parameters
+    ----------
+    fit : Fit
+        The fit to check.
+    covariates : list of str, optional
+        The covariates to group by. By default they are the four with the largest residuals.
+    synthetic : bool
+        If true, the figure says that its data are synthetic.
+
+    Returns
+    -------
+    Picture
+        A matplotlib figure with one panel per grouping.
+
+    Examples
+    --------
+    >>> from occlib.plots.checks import residual_picture
+    >>> picture = residual_picture(oc.Dynamic().fit(oc.synthetic_surveys()), ["area"], synthetic=True)
+    >>> [axes.get_title() for axes in picture.axes]
+    ['By season', 'By visit', 'By area']
+    """
     groupings = ["season"] * (fit.surveys.n_seasons > 1) + ["visit"]
     groupings += telling_covariates(fit)[:4] if covariates is None else covariates
     picture, grid = panels(len(groupings), synthetic)

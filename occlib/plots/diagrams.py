@@ -43,10 +43,32 @@ def state_diagram(
     names: Mapping[str, str] | None = None,
     ax: Axes | None = None,
 ) -> Picture:
-    """An arrow for each move from one season to the next, labelled with its chance.
+    """Draw a model's states, with an arrow for each transition from one season to the next.
 
-    With `values` the chances are numbers, for the first site. `start` keeps only the arrows that leave one
-    state, and `names` gives the states other names.
+    Parameters
+    ----------
+    model : Model
+        Any model.
+    values : dict, optional
+        A probability for each parameter. The arrows then carry numbers, for the first site, in place of symbols.
+    start : str, optional
+        The name of a state. Only the arrows that leave it are drawn.
+    names : dict, optional
+        Other words for the states, by their names in the model.
+    ax : Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    Picture
+        A matplotlib figure with a description for screen readers.
+
+    Examples
+    --------
+    >>> from occlib.plots.diagrams import state_diagram
+    >>> axes = state_diagram(oc.Dynamic(), names={"occupied": "frogs"}).axes[0]
+    >>> "frogs" in [text.get_text() for text in axes.texts]
+    True
     """
     if start is not None and start not in model.states:
         raise ModelError(f"{start!r} is no state of this model. Choose from {listing(model.states)}.")

@@ -12,7 +12,30 @@ from occlib.plots.figures import Picture, described, draw_band, label_some, pane
 def draw_effects(
     table: pd.DataFrame, synthetic: bool = False, meanings: Mapping[str, str] | None = None
 ) -> Picture:
-    """`meanings` gives words for the families' names."""
+    """Draw each fitted probability against each of its covariates, with its 95% confidence interval.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The result of `effects(fit)`.
+    synthetic : bool
+        If true, the figure says that its data are synthetic.
+    meanings : dict, optional
+        Words for the panels' titles, by family, such as {"epsilon": "extinction"}.
+
+    Returns
+    -------
+    Picture
+        A matplotlib figure with one panel per family and covariate.
+
+    Examples
+    --------
+    >>> from occlib.inference.prediction.effects import effects
+    >>> from occlib.plots.effects import draw_effects
+    >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
+    >>> draw_effects(effects(fit), synthetic=True, meanings={"epsilon": "extinction"}).axes[0].get_title()
+    'Extinction'
+    """
     groups = list(table.groupby(["family", "covariate"], sort=False))
     picture, grid = panels(len(groups), synthetic)
     for axes, ((family, covariate), panel) in zip(grid, groups, strict=True):

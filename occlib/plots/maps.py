@@ -13,7 +13,31 @@ SYMBOL_AREA = 30_000  # in square points, shared among the sites, so that a full
 
 
 def occupancy_maps(forecast: pd.DataFrame, east: Any, north: Any, synthetic: bool = False) -> Picture:
-    """Occupancy in the last season of `fit.forecast()`, its change since the first, and the width of its interval."""
+    """Map occupancy in the last season, its change since the first, and the width of its interval.
+
+    Parameters
+    ----------
+    forecast : DataFrame
+        The result of `fit.forecast()`.
+    east, north : array
+        The coordinates of its sites.
+    synthetic : bool
+        If true, the figure says that its data are synthetic.
+
+    Returns
+    -------
+    Picture
+        A matplotlib figure with a description for screen readers.
+
+    Examples
+    --------
+    >>> from occlib.plots.maps import occupancy_maps
+    >>> ponds = oc.synthetic_surveys()
+    >>> forecast = oc.Dynamic(epsilon="~area").fit(ponds).forecast()
+    >>> picture = occupancy_maps(forecast, ponds.covariates["x"], ponds.covariates["y"], synthetic=True)
+    >>> picture.axes[1].get_title()
+    'Change since season 1'
+    """
     seasons = forecast.index.unique("season")
     first, last = forecast.iloc[:: len(seasons)], forecast.iloc[len(seasons) - 1 :: len(seasons)]
     if not len(east) == len(north) == len(last):

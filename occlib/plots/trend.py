@@ -27,9 +27,34 @@ def draw_trend(
     rivals: Mapping[str, pd.DataFrame] | None = None,
     name: str | None = None,
 ) -> Axes:
-    """A table from `fit.trend()`, with its `naive` column if it has one, beside the model's smooth curve.
+    """Draw the proportion of sites occupied in each season, with its 95% interval.
 
-    `rivals` are other models' trends, by what each supposes. `name` is the legend's for `trend`.
+    Parameters
+    ----------
+    trend : DataFrame
+        The result of `fit.trend()`. If you add a column `naive`, it is drawn as open circles.
+    projection : DataFrame, optional
+        The result of `fit.project()`, to draw as a dotted curve.
+    colour : str
+        The colour of the trend.
+    ax : Axes, optional
+        Where to draw. By default a new figure is made.
+    rivals : dict of str to DataFrame, optional
+        The trends of other models. Each key says what that model supposes, and follows "if" in the legend.
+    name : str, optional
+        What the legend calls the trend.
+
+    Returns
+    -------
+    Axes
+        Save it with `axes.figure.savefig("trend.pdf")`.
+
+    Examples
+    --------
+    >>> from occlib.plots.trend import draw_trend
+    >>> fit = oc.Dynamic().fit(oc.synthetic_surveys())
+    >>> draw_trend(fit.trend(), fit.project(), name="synthetic ponds").get_ylabel()
+    'Share of sites occupied'
     """
     (picture, axes), at = canvas(ax), np.arange(len(trend))
     label = f"{name or ('the chosen model' if rivals else 'these sites')}, with 95% interval"

@@ -1,49 +1,44 @@
 """Write the reference page from the docstrings: `make reference`."""
 
 import inspect
+import pkgutil
 import re
 from collections.abc import Iterator
 from typing import Any
 
 import occlib
+from occlib.completion import INTERNAL
 from occlib.inference.posterior.draws import Posterior
 from occlib.selection.search import Selection
 
-# Methods by which the library's parts talk to each other. They are not for users, and may change.
-INTERNAL = {
-    "captioned",
-    "chain",
-    "counterpart",
-    "describe",
-    "effect",
-    "effects_among",
-    "habitat_parameters",
-    "history_count",
-    "labels",
-    "landscape",
-    "membership",
-    "observe",
-    "of_each_species",
-    "outcome_digits",
-    "prediction",
-    "rates",
-    "restarted",
-    "rivals",
-    "species_of",
-    "spread",
-    "stages",
-    "terms",
-    "thetas",
-    "tied_families",
-    "trajectories",
-    "unmixed",
-    "values_at",
-    "warn",
-    "with_aliases",
-}
+# What users import from further in, beside everything in `occlib` and `occlib.rules`.
+ELSEWHERE = [
+    *(f"occlib.datasets.{name}" for name in ("fetch", "load", "table")),
+    *(
+        f"occlib.planning.study_design.{name}"
+        for name in ("Scenario", "anticipate", "rehearse", "cheapest_design")
+    ),
+    "occlib.inference.prediction.effects.effects",
+    "occlib.plots.effects.draw_effects",
+    "occlib.plots.trend.draw_trend",
+    "occlib.plots.maps.occupancy_maps",
+    "occlib.plots.checks.residual_picture",
+    "occlib.plots.diagrams.state_diagram",
+    "occlib.plots.community.responses",
+    "occlib.plots.community.richness",
+]
+RESULTS = (
+    occlib.Fit,
+    occlib.CommunityFit,
+    Posterior,
+    Selection,
+    occlib.rules.Analysis,
+)  # users never build one
 HEAD = """# Reference
 
-Made from the docstrings by `make reference`. Shift-Tab shows the same in Jupyter. Every example runs as a test, after
+This page helps you look up any function, class or method. Shift-Tab shows the same text in Jupyter, and `make reference` makes the page from it.
+The models, readers and results come first, and then the [rule-based models](#ocrulesanalysis), the [field studies](#occlibdatasetsfetch),
+[study design](#occlibplanningstudy_designscenario) and [figures for papers](#occlibplotseffectsdraw_effects). Every example runs as a test, after these imports:
 
 ```python
 import numpy as np
@@ -68,6 +63,8 @@ def entries() -> Iterator[tuple[str, Any]]:
             for method, member in inspect.getmembers(thing, _is_ours):
                 if not method.startswith("_") and method not in INTERNAL:
                     yield f"{thing.__name__}.{method}", member
+    for name in ELSEWHERE:
+        yield name, pkgutil.resolve_name(name)
 
 
 def _is_ours(member: Any) -> bool:
@@ -75,24 +72,43 @@ def _is_ours(member: Any) -> bool:
 
 
 def _arguments(thing: Any) -> str:
-    if thing in (
-        occlib.Fit,
-        occlib.CommunityFit,
-        Posterior,
-        Selection,
-        occlib.rules.Analysis,
-    ):  # results, which users never build
+    if thing in RESULTS:
         return ""
     shown = inspect.signature(thing)
     bare = [p.replace(annotation=p.empty) for p in shown.parameters.values() if p.name != "self"]
     return str(shown.replace(parameters=bare, return_annotation=shown.empty)).replace("Ellipsis", "...")
 
 
+def sections(thing: Any) -> dict[str, str]:
+    """A NumPy-style docstring's text under each heading. What comes before the first is under ""."""
+    opening, *rest = re.split(r"\n\n(\w+)\n-+\n", inspect.getdoc(thing) or "")
+    return {"": opening} | dict(zip(rest[::2], rest[1::2], strict=True))
+
+
+def _as_list(text: str) -> str:
+    """Each unindented line names something, and the indented lines below it say what that is."""
+    items = []
+    for item in re.split(r"\n(?=\S)", text):
+        heading, _, meaning = item.partition("\n")
+        name, _, kind = " ".join(heading.split()).partition(" : ")
+        label = f"`{name}` ({kind})" if kind else f"`{name}`"
+        items.append(f"- {label}. {' '.join(meaning.split())}".rstrip())
+    return "\n".join(items)
+
+
 def _section(name: str, thing: Any) -> str:
-    text, _, example = (inspect.getdoc(thing) or "").partition(">>>")
-    level = "##" if name.startswith("oc.") or "." not in name else "###"
-    call = f"`{name}{arguments}`\n\n" if (arguments := _arguments(thing)) else ""
-    return f"{level} {name}\n\n{call}{text.strip()}\n\n```pycon\n>>>{example}\n```\n"
+    is_method = "." in name and name[0].isupper()
+    parts = [f"### {name}" if is_method else f"## {name}"]
+    if arguments := _arguments(thing):
+        parts.append(f"`{name}{arguments}`")
+    for heading, text in sections(thing).items():
+        if heading == "Examples":
+            parts.append(f"```pycon\n{text}\n```")
+        elif heading in ("Parameters", "Attributes", "Returns"):
+            parts.append(f"**{heading}**\n\n{_as_list(text)}")
+        else:
+            parts.append(f"**{heading}.** {text}" if heading else text)
+    return "\n\n".join(parts) + "\n"
 
 
 def _troubles() -> str:

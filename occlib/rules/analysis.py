@@ -24,8 +24,19 @@ from occlib.signatures import spell_out
 
 @dataclass(frozen=True)
 class Distance:
-    """Classes by distance to the nearest other population at the start of each interval.
+    """The isolation hypothesis, which classes sites by their distance to the nearest other population.
 
+    Distances are measured at the start of each interval between surveys.
+
+    Parameters
+    ----------
+    x, y : str
+        The columns of coordinates.
+    breaks : sequence of float
+        The distances at which one class ends and the next begins. The defaults are the paper's, in metres.
+
+    Examples
+    --------
     >>> oc.rules.Distance("east", "north", breaks=(240,))
     Distance(x='east', y='north', breaks=(240,))
     """
@@ -40,8 +51,20 @@ Factor = str | Distance
 
 @dataclass(frozen=True)
 class Rule:
-    """Classes from one factor, or several crossed. `extinction_by` gives occupied sites their own.
+    """A hypothesis that puts sites into classes, each with its own rates of invasion and extinction.
 
+    Parameters
+    ----------
+    by : str, Distance or list
+        The column or the `Distance` that gives the classes. Several are crossed.
+    random_classes : int
+        Into how many groups each class is further split at random. This gives a null model as many classes as its
+        rival.
+    extinction_by : str, Distance or list, optional
+        Other classes for the sites that began occupied. Then `by` applies to invasion alone.
+
+    Examples
+    --------
     >>> oc.rules.Rule("distance", extinction_by="canopy")
     Rule(by='distance', random_classes=1, extinction_by='canopy')
     """
@@ -66,8 +89,23 @@ class Case(NamedTuple):
 
 @dataclass(repr=False)
 class Analysis:
-    """The result of `analyse`: the `table` of mean mistakes, the `tests` and the `turnover`.
+    """The result of `oc.rules.analyse`.
 
+    Attributes
+    ----------
+    table : DataFrame
+        The exact mean number of mistakes, with one row per species and one column per model.
+    tests : DataFrame
+        Each hypothesis against a null model with as many classes. It has the `mistakes` of one and of the `null`,
+        the paper's `t_test_p`, the sounder `permutation_p`, and the mistakes under leave-one-out cross-validation,
+        `left_out` and `left_out_null`.
+    turnover : DataFrame
+        The numbers of sites, invasions and extinctions for each species.
+    notes : list of str
+        What had to be assumed.
+
+    Examples
+    --------
     >>> table = pd.DataFrame({"site": list("ABCD") * 2, "survey": [1] * 4 + [2] * 4})
     >>> table["frog"], table["shade"] = [1, 1, 1, 1, 1, 1, 0, 0], ["no", "no", "yes", "yes"] * 2
     >>> result = oc.rules.analyse(table, "shade", species="frog")
@@ -87,10 +125,15 @@ class Analysis:
         return f"{self.table.round(1)}\n\n{self.tests.round(3)}"
 
     def simulated(self) -> pd.DataFrame:
-        """Mean mistakes over the runs, for each species and for "richness" and "composition".
+        """Give the mean number of mistakes over the simulated runs, as the paper reports it.
 
-        Returns a column a model.
+        Returns
+        -------
+        DataFrame
+            One column per model. There is a row for each species, one for "richness" and one for "composition".
 
+        Examples
+        --------
         >>> table = pd.DataFrame({"site": list("ABCD") * 2, "survey": [1] * 4 + [2] * 4})
         >>> table["frog"], table["shade"] = [1, 1, 1, 1, 1, 1, 0, 0], ["no", "no", "yes", "yes"] * 2
         >>> result = oc.rules.analyse(table, "shade", species="frog")
@@ -101,10 +144,22 @@ class Analysis:
         return means.unstack(sort=False).rename_axis("species")
 
     def t_test(self, subject: str, first: str, second: str) -> float:
-        """The paper's p-value between two models, for a species, "richness" or "composition".
+        """Compare two models by the paper's t test, which reports far too many effects.
 
-        Returns a number.
+        Parameters
+        ----------
+        subject : str
+            A species, "richness" or "composition".
+        first, second : str
+            The names of the two models.
 
+        Returns
+        -------
+        float
+            The two-sided p-value.
+
+        Examples
+        --------
         >>> table = pd.DataFrame({"site": list("ABCD") * 2, "survey": [1] * 4 + [2] * 4})
         >>> table["frog"], table["shade"] = [1, 1, 1, 1, 1, 1, 0, 0], ["no", "no", "yes", "yes"] * 2
         >>> result = oc.rules.analyse(table, "shade", species="frog")
@@ -115,10 +170,20 @@ class Analysis:
         return significance.t_test(self.tallies[subject, first], self.tallies[subject, second], sites)
 
     def exact(self, species: str, model: str) -> Array:
-        """The exact distribution of mistakes.
+        """Give the exact distribution of the number of mistakes.
 
-        Returns the chances of 0, 1, 2, ... mistakes.
+        Parameters
+        ----------
+        species, model : str
+            A row and a column of `table`.
 
+        Returns
+        -------
+        array
+            The probabilities of 0, 1, 2, ... mistakes.
+
+        Examples
+        --------
         >>> table = pd.DataFrame({"site": list("ABCD") * 2, "survey": [1] * 4 + [2] * 4})
         >>> table["frog"], table["shade"] = [1, 1, 1, 1, 1, 1, 0, 0], ["no", "no", "yes", "yes"] * 2
         >>> result = oc.rules.analyse(table, "shade", species="frog")
@@ -144,10 +209,55 @@ def analyse(
     seed: Seed = 0,
     **options: Any,
 ) -> Analysis:
-    """Score each hypothesis for each species. docs/rules.md describes the table and the arguments.
+    """Score rule-based models of presence and absence, by the method of Skelly and Meir.
 
-    Returns an `Analysis`.
+    Each hypothesis puts the sites into classes. Within a class, sites are invaded and go extinct at random, at the
+    rates observed there. A model's score is the mean number of sites that it then gets wrong. No population is
+    assumed to be missed.
 
+    Parameters
+    ----------
+    table : DataFrame or path
+        One row per site and survey, or per site, survey and species.
+    hypotheses : str, Distance, list or dict
+        The columns that give the classes, in which "{species}" stands for each species' name. A dict gives each
+        hypothesis a name, and may hold a `Rule`. The null model is always added.
+    site, survey : str
+        The columns of sites and of surveys. If a site has several rows in one survey, it is occupied if any says
+        so.
+    species : str or list of str
+        A column of names, a list with one column per species, or a pattern such as "{species} (present?)".
+    present : str
+        The column of presence, if `species` is a column of names.
+    classes : int
+        A column with more distinct numbers than this is cut at its quantiles, into this many classes.
+    lag : int
+        How many surveys apart the two ends of an interval are.
+    unclassed : {"error", "drop"}
+        What to do with a site that has no class. "drop" leaves it out of every model for that species.
+    runs : int
+        How many times each model is simulated.
+    permutations : int
+        How many shuffles the permutation test makes.
+    seed : int
+        The seed of the random numbers. The same seed gives the same result.
+    season, visit, detected, suitable, counts, seasons, n_species, groups, season_first, n_outcomes, visited :
+    optional
+        The other options of `oc.read_surveys`, which are accepted but seldom apply to a table of this kind.
+    dayfirst, decimal, sheet, encoding, header, counts_as_presence, duplicates, covariates, covariate_names :
+    optional
+        Options for reading the file, as for `oc.read_surveys`.
+
+    Returns
+    -------
+    Analysis
+
+    References
+    ----------
+    Skelly and Meir (1997). Conservation Biology 11, 531-538.
+
+    Examples
+    --------
     >>> table = pd.DataFrame({"site": list("ABCD") * 2, "survey": [1] * 4 + [2] * 4})
     >>> table["frog"], table["shade"] = [1, 1, 1, 1, 1, 1, 0, 0], ["no", "no", "yes", "yes"] * 2
     >>> result = oc.rules.analyse(table, "shade", species="frog")

@@ -15,11 +15,26 @@ from occlib.surveys.alignment import in_one_order
 def isolation_classes(before: Any, xy: Any, breaks: Sequence[float] = (80, 420)) -> Array:
     """Class each site by its distance to the nearest other population.
 
-    0 for the nearest class, upwards. A site with no other population at all is in the farthest.
+    As in the paper, a distance that falls on a break goes to the farther class, except that the middle one of three
+    classes includes both its ends. A site with no other population at all is in the farthest class.
 
-    As in the paper, a distance on a break goes to the farther class, except that the middle
-    of "under 80, 80 to 420, over 420" includes both its ends. Returns an array of whole numbers.
+    Parameters
+    ----------
+    before : array
+        Whether each site was occupied at the first survey: 1, 0, or NaN if it was not surveyed. With more than two
+        surveys, give one column per interval.
+    xy : array
+        The coordinates, with one row per site and two columns.
+    breaks : sequence of float
+        The distances at which one class ends and the next begins.
 
+    Returns
+    -------
+    array
+        The class of each site, counted from 0 for the nearest.
+
+    Examples
+    --------
     >>> oc.rules.isolation_classes(before=[1, 0, 0], xy=[[0, 0], [50, 0], [300, 0]]).tolist()
     [2, 0, 1]
     """

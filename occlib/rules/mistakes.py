@@ -23,10 +23,31 @@ MAX_EXACT_CELLS = 300_000_000
 def expected_mistakes(
     before: Any, after: Any, classes: Any = None, random_classes: int = 1, *, extinction_classes: Any = None
 ) -> float:
-    """The exact mean number of mistakes.
+    """Give the exact mean number of sites that a rule-based model gets wrong.
 
-    `before` and `after` hold 1, 0 or NaN for each site, and `classes` a label. Returns a number.
+    A class of n sites that began alike, c of which changed, contributes 2 c (n - c) / n.
 
+    Parameters
+    ----------
+    before : array
+        Whether each site was occupied at the first survey: 1, 0, or NaN if it was not surveyed. With more than two
+        surveys, give one column per interval.
+    after : array
+        The same for the next survey.
+    classes : array, optional
+        The class of each site under the hypothesis, as a label. By default all the sites are in one class.
+    random_classes : int
+        Into how many groups each class is further split at random. This gives a null model as many classes as its
+        rival.
+    extinction_classes : array, optional
+        Classes to use in place of `classes` for the sites that began occupied.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
     >>> before, after = [1, 1, 0, 0], [1, 0, 0, 0]
     >>> oc.rules.expected_mistakes(before, after)
     1.0
@@ -45,11 +66,30 @@ def exact_mean(changes: Changes, random_classes: int) -> float:
 def leave_one_out_mistakes(
     before: Any, after: Any, classes: Any = None, *, extinction_classes: Any = None
 ) -> float:
-    """The mean mistakes when each site is predicted from the others alone, so that idle classes earn nothing.
+    """Give the mean number of mistakes under leave-one-out cross-validation.
 
-    A site alone in its class takes the rate of all other sites that began as it did, or a half if there is none.
-    Returns a number.
+    Each site is predicted from the other sites alone, so a model gains nothing from classes that carry no
+    information. A site that is alone in its class takes the rate of all the other sites that began as it did, or a
+    half if there is none.
 
+    Parameters
+    ----------
+    before : array
+        Whether each site was occupied at the first survey: 1, 0, or NaN if it was not surveyed. With more than two
+        surveys, give one column per interval.
+    after : array
+        The same for the next survey.
+    classes : array, optional
+        The class of each site under the hypothesis, as a label. By default all the sites are in one class.
+    extinction_classes : array, optional
+        Classes to use in place of `classes` for the sites that began occupied.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
     >>> before, after = [1, 1, 0, 0], [1, 0, 0, 0]
     >>> oc.rules.leave_one_out_mistakes(before, after)
     2.0
@@ -94,10 +134,34 @@ def simulate_mistakes(
     *,
     extinction_classes: Any = None,
 ) -> Array:
-    """One count of mistakes a run, with the random classes redrawn on every run.
+    """Simulate a rule-based model, and count the sites that it gets wrong.
 
-    Returns an array.
+    Parameters
+    ----------
+    before : array
+        Whether each site was occupied at the first survey: 1, 0, or NaN if it was not surveyed. With more than two
+        surveys, give one column per interval.
+    after : array
+        The same for the next survey.
+    classes : array, optional
+        The class of each site under the hypothesis, as a label. By default all the sites are in one class.
+    random_classes : int
+        Into how many groups each class is further split at random. This gives a null model as many classes as its
+        rival.
+    runs : int
+        How many times to simulate it. Any random classes are drawn afresh each time.
+    seed : int
+        The seed of the random numbers. The same seed gives the same result.
+    extinction_classes : array, optional
+        Classes to use in place of `classes` for the sites that began occupied.
 
+    Returns
+    -------
+    array
+        The number of mistakes in each run.
+
+    Examples
+    --------
     >>> before, after = [1, 1, 0, 0], [1, 0, 0, 0]
     >>> round(float(oc.rules.simulate_mistakes(before, after).mean()), 1)
     1.0
@@ -114,10 +178,30 @@ def simulate_mistakes(
 def mistake_distribution(
     before: Any, after: Any, classes: Any = None, random_classes: int = 1, *, extinction_classes: Any = None
 ) -> Array:
-    """The exact probabilities of 0, 1, 2, ... mistakes, up to one for every site.
+    """Give the exact distribution of the number of sites that a rule-based model gets wrong.
 
-    Returns an array.
+    Parameters
+    ----------
+    before : array
+        Whether each site was occupied at the first survey: 1, 0, or NaN if it was not surveyed. With more than two
+        surveys, give one column per interval.
+    after : array
+        The same for the next survey.
+    classes : array, optional
+        The class of each site under the hypothesis, as a label. By default all the sites are in one class.
+    random_classes : int
+        Into how many groups each class is further split at random. This gives a null model as many classes as its
+        rival.
+    extinction_classes : array, optional
+        Classes to use in place of `classes` for the sites that began occupied.
 
+    Returns
+    -------
+    array
+        The probabilities of 0, 1, 2, ... mistakes, up to one for every site.
+
+    Examples
+    --------
     >>> before, after = [1, 1, 0, 0], [1, 0, 0, 0]
     >>> oc.rules.mistake_distribution(before, after).round(2).tolist()
     [0.25, 0.5, 0.25, 0.0, 0.0]

@@ -19,11 +19,25 @@ def moments(weights: Array) -> tuple[float, float]:
 
 
 def t_test(first: Array, second: Array, sites: int) -> float:
-    """The paper's two-sided p-value, for two distributions over 0, 1, 2, ... mistakes.
+    """Compare two models by the paper's t test.
 
-    It takes the spread of simulated runs as if it were a sample of `sites`, which it is not.
-    Returns a number.
+    It treats the spread of the simulated runs as that of a sample of sites, which it is not. So it reports far too
+    many effects, and `permutation_test` is the one to rely on.
 
+    Parameters
+    ----------
+    first, second : array
+        For each model, the probabilities or frequencies of 0, 1, 2, ... mistakes.
+    sites : int
+        The number of sites, which the test takes as its sample size.
+
+    Returns
+    -------
+    float
+        The two-sided p-value.
+
+    Examples
+    --------
     >>> round(oc.rules.t_test(np.array([1, 2, 1, 0]), np.array([0, 1, 2, 1]), sites=4), 2)
     0.09
     """
@@ -38,13 +52,35 @@ def t_test(first: Array, second: Array, sites: int) -> float:
 def permutation_test(
     before: Any, after: Any, classes: Any, runs: int = 999, seed: Seed = 0, *, extinction_classes: Any = None
 ) -> float:
-    """How often shuffled class labels make as few mistakes as the real ones.
+    """Test whether the real classes make fewer mistakes than shuffled ones.
 
-    Labels move only among sites that began in the same state, which keeps every class's size and
-    makes the test exact. With more than two surveys a site's labels move together, among sites alike
-    in the first interval, so a site that changes often is not counted as many independent ones.
-    Returns the p-value.
+    Labels are shuffled only among sites that began in the same state, which keeps the size of every class and makes
+    the test exact. With more than two surveys, a site's labels move together, among sites that are alike in the
+    first interval. So a site that changes often is not counted as many independent ones.
 
+    Parameters
+    ----------
+    before : array
+        Whether each site was occupied at the first survey: 1, 0, or NaN if it was not surveyed. With more than two
+        surveys, give one column per interval.
+    after : array
+        The same for the next survey.
+    classes : array
+        The class of each site under the hypothesis, as a label.
+    runs : int
+        How many shuffles to make.
+    seed : int
+        The seed of the random numbers. The same seed gives the same result.
+    extinction_classes : array, optional
+        Classes to use in place of `classes` for the sites that began occupied.
+
+    Returns
+    -------
+    float
+        The one-sided p-value.
+
+    Examples
+    --------
     >>> before, after, shade = [1] * 12, [1] * 6 + [0] * 6, ["no"] * 6 + ["yes"] * 6
     >>> oc.rules.permutation_test(before, after, shade) < 0.01
     True

@@ -133,10 +133,34 @@ def fit_all(
     seed: int | None = 0,
     jobs: int | None = None,
 ) -> dict[str, Any]:
-    """Fit every candidate, none worse than one nested in it. Warnings wait in each fit's `warnings`.
+    """Fit several candidate models to the same surveys.
 
-    Returns a dict of fits, by the models' names. `jobs=-1` uses every core.
+    A model that fits worse than one nested in it has missed its maximum, so it is restarted from that one. No
+    warning is shown, and each fit keeps its own in `warnings`.
 
+    Parameters
+    ----------
+    models : dict of str to Model
+        The candidates, by name.
+    surveys : Surveys
+        The detections and covariates, as from `oc.read_surveys`.
+    n : float, optional
+        The sample size for AICc. By default it is the number of sites with any record.
+    starts : int, optional
+        How many starting values to try. By default they are added until another is unlikely to find a higher
+        maximum.
+    seed : int
+        The seed of the random starting values.
+    jobs : int, optional
+        How many processes to use, where -1 means one per core. By default joblib's current setting applies.
+
+    Returns
+    -------
+    dict of str to Fit
+        The fits under the same names, ready for `oc.compare` and `oc.average`.
+
+    Examples
+    --------
     >>> models = {"plain": oc.Dynamic(), "area": oc.Dynamic(epsilon="~area")}
     >>> fits = oc.fit_all(models, oc.synthetic_surveys())
     >>> fits["area"].k
@@ -197,13 +221,26 @@ def _shared_c_hat(fits: Mapping[str, Fit], c_hat: float | None) -> float:
 
 
 def compare(fits: Mapping[str, Any], c_hat: float | None = None, criterion: str = "aicc") -> pd.DataFrame:
-    """Rank fits to the same data, best first.
+    """Rank models by Akaike's information criterion. They must have been fitted to the same surveys.
 
-    With `c_hat` above 1 the `aicc` column holds QAICc, which counts c_hat as one more parameter.
-    By default it is the one that the fits carry, from `with_c_hat`.
-    `criterion="aic"` ranks by plain AIC, as many papers do, and names that column `aic`.
-    Returns a row a model: `k`, `loglik`, `aicc`, `delta` and `weight`.
+    Parameters
+    ----------
+    fits : dict of str to Fit
+        Fits to the same surveys, by name, as from `oc.fit_all` or `oc.select`.
+    c_hat : float, optional
+        The overdispersion factor. If it is above 1, the column `aicc` holds QAICc, which counts ĉ as one more
+        parameter. By default it is the one that the fits carry, from `with_c_hat`.
+    criterion : {"aicc", "aic"}
+        The information criterion. Many papers use plain AIC.
 
+    Returns
+    -------
+    DataFrame
+        One row per model, with the best first. The columns are `k`, `loglik`, `aicc` (or `aic`), its difference
+        `delta` from the best, and the Akaike `weight`.
+
+    Examples
+    --------
     >>> models = {"plain": oc.Dynamic(), "area": oc.Dynamic(epsilon="~area")}
     >>> fits = oc.fit_all(models, oc.synthetic_surveys())
     >>> oc.compare(fits).index.tolist()
@@ -259,12 +296,32 @@ def average(
     c_hat: float | None = None,
     criterion: str = "aicc",
 ) -> pd.DataFrame:
-    """As `predict`, weighted by AICc. The variance adds the spread between models to that within them.
+    """Average an estimate over several models, by their Akaike weights.
 
-    `parameter` may instead be a slope, named as in `summary`, such as "psi: forest". It counts as 0 in a model that
-    lacks it, which shrinks the average towards 0. `criterion` is as for `compare`.
-    Returns a table of `estimate`, `se`, `lower` and `upper`.
+    Its variance is the weighted mean of each model's variance plus that model's squared distance from the average.
 
+    Parameters
+    ----------
+    fits : dict of str to Fit
+        Fits to the same surveys, by name, as from `oc.fit_all` or `oc.select`.
+    parameter : str
+        A parameter such as "gamma", or a slope as `summary` names it, such as "psi: forest". A slope counts as 0 in
+        a model that lacks it, which shrinks the average towards 0.
+    new_data : DataFrame or dict, optional
+        Values of the covariates, with one row per case, such as {"area": [10, 20]}. By default the surveyed sites'
+        own values are used.
+    c_hat : float, optional
+        The overdispersion factor, as for `compare`.
+    criterion : {"aicc", "aic"}
+        The information criterion. Many papers use plain AIC.
+
+    Returns
+    -------
+    DataFrame
+        The `estimate`, `se`, `lower` and `upper`, with the same rows as `predict` gives.
+
+    Examples
+    --------
     >>> models = {"plain": oc.Dynamic(), "area": oc.Dynamic(epsilon="~area")}
     >>> fits = oc.fit_all(models, oc.synthetic_surveys())
     >>> oc.average(fits, "epsilon", {"area": [0, 4]})["estimate"].round(2).tolist()

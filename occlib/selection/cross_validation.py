@@ -36,13 +36,31 @@ def cross_validate(
     starts: int | None = 5,
     jobs: int | None = None,
 ) -> pd.DataFrame:
-    """Score models on records that they were not fitted to.
+    """Score models by how well they predict records to which they were not fitted.
 
-    Returns a row a model, best first. `log_score` is the log probability of the records held out, so higher is better.
+    Parameters
+    ----------
+    fits : dict of str to Fit
+        Fits to the same surveys, by name, as from `oc.fit_all` or `oc.select`.
+    folds : int
+        Into how many random groups the sites are divided.
+    seed : int
+        The seed of the random numbers. The same seed gives the same result.
+    hold_out : {"sites", "last season"}
+        Whether to hold out each group of whole sites in turn, or to predict the last season from the earlier ones.
+    starts : int
+        How many starting values to try in each refit.
+    jobs : int, optional
+        How many processes to use, where -1 means one per core. By default joblib's current setting applies.
 
-    `gap` is its distance below the best, and `gap_se` the standard error of that, from how it varies between sites.
-    `hold_out` is "sites", in `folds` random groups, or "last season", which is predicted from the earlier ones.
+    Returns
+    -------
+    DataFrame
+        One row per model, with the best first. `log_score` is the log probability of the records held out, so
+        higher is better. `gap` is its distance below the best, and `gap_se` is the standard error of that distance.
 
+    Examples
+    --------
     >>> models = {"plain": oc.Dynamic(), "area": oc.Dynamic(epsilon="~area")}
     >>> fits = oc.fit_all(models, oc.synthetic_surveys())
     >>> oc.cross_validate(fits)["gap"].round().to_dict()

@@ -31,11 +31,24 @@ def separates(fit: Fit) -> bool:
 
 
 class Selection(dict[str, Fit]):
-    """Every model tried, by name and in order of AICc. `notes` say what was left out, and why.
+    """The result of `oc.select`: a dict of every fit that was tried, by name and in order of AICc.
 
-    It comes from `select`. `best` is the chosen fit, and `chosen` its name. With `rule="tested"`, `leads` names the
-    model tried for each (family, covariate) that has some support by AICc but did not pass the test.
+    It can be passed to `oc.compare` and `oc.average`.
 
+    Attributes
+    ----------
+    best : Fit
+        The chosen fit.
+    chosen : str
+        Its name.
+    leads : dict
+        With `rule="tested"`, the covariates that have some support from AICc but did not pass the test. For each
+        (family, covariate), it gives the name of the model that was tried.
+    notes : list of str
+        What was left out of the search, and why.
+
+    Examples
+    --------
     >>> tried = oc.select(oc.Dynamic(), oc.synthetic_surveys(), terms={"epsilon": ["area"]})
     >>> len(tried), tried.best.k
     (3, 5)
@@ -54,10 +67,16 @@ class Selection(dict[str, Fit]):
         return self[self.chosen]
 
     def table(self) -> pd.DataFrame:
-        """As `compare`. `adds_nothing` names the terms that a model has beyond a simpler one with a lower AICc.
+        """Rank the models that were tried.
 
-        Returns a row a model.
+        Returns
+        -------
+        DataFrame
+            As from `oc.compare`. The further column `adds_nothing` names the terms by which a model exceeds a
+            simpler one that has a lower AICc.
 
+        Examples
+        --------
         >>> tried = oc.select(oc.Dynamic(), oc.synthetic_surveys(), terms={"epsilon": ["area"]})
         >>> tried.table()["adds_nothing"].tolist()
         ['', 'I(area**2) in epsilon', '']

@@ -50,21 +50,44 @@ def select(
     neighbours: Neighbours | None = None,
     rule: str = "aicc",
 ) -> Selection:
-    """Add and drop terms family by family, detection first, and then go through the families again.
+    """Search among covariates for a model, by stepwise selection.
 
-    `terms` is a list of covariates or formula terms, or a list for each family. By default it is every usable
-    covariate with its square, and `season`, `trend`, `visit` and `season_visit`. The model's own formulas, ties
-    and fixed values stay. `gaps` settles missing covariates once, as in `resolve_gaps`. `starts` is for the first
-    model and the last few; the others start once, from a like model. With `neighbours`, their pressure is a term
-    for the rates of change.
+    Terms are added and dropped in one family of parameters at a time, starting with detection. Then the families
+    are gone through again. On real data, selection by AICc alone nearly always lets in some noise, so consider
+    `rule="tested"`.
 
-    Returns a dict of everything tried, ready for `compare` and `average`, with `table()` and `notes`.
-    Its `best` holds only terms that lower AICc by 2 or more, so it need not head the table.
+    Parameters
+    ----------
+    model : Model
+        Where to start. Its own formulas, constraints and fixed values are kept.
+    surveys : Surveys
+        The detections and covariates, as from `oc.read_surveys`.
+    terms : list or dict, optional
+        The covariates or formula terms to try, or a list of them for each family. By default they are every usable
+        covariate with its square, and `season`, `trend`, `visit` and `season_visit`.
+    n : float, optional
+        The sample size for AICc. By default it is the number of sites with any record.
+    seed : int
+        The seed of the random starting values.
+    gaps : {"fill", "drop", "visits"}
+        What to do about missing covariates, as in `resolve_gaps`.
+    starts : int, optional
+        How many starting values to try for the first model and the last few. The others start once, from a similar
+        model.
+    neighbours : Neighbours, optional
+        Where the sites are. Connectivity is then one of the terms for the rates of change.
+    rule : {"aicc", "tested"}
+        With "aicc", a term enters if it lowers AICc by 2 or more. With "tested", a covariate must pass a score test
+        that holds even if the model is wrong, corrected for all the terms tried. A covariate of detection also
+        enters if it lowers AICc by 10.
 
-    On real data AICc nearly always lets in noise. With `rule="tested"` a covariate enters only on a test that holds
-    when the model is wrong, corrected for all the terms tried. Those with support by AICc alone are its `leads`.
-    A lead on detection that lowers AICc by 10 or more is kept in the model all the same.
+    Returns
+    -------
+    Selection
+        A dict of every fit that was tried. Its `best` is the chosen one, which need not have the lowest AICc.
 
+    Examples
+    --------
     >>> oc.select(oc.Dynamic(), oc.synthetic_surveys(), terms=["area"]).chosen
     'epsilon ~ area'
     >>> oc.select(oc.Dynamic(), oc.synthetic_surveys(), rule="tested").chosen

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from occlib.arrays import Array
+from occlib.completion import HidesInternals
 from occlib.errors import DataError, listing, require_count, require_mapping
 from occlib.labels import natural_key
 from occlib.signatures import spell_out
@@ -51,19 +52,46 @@ class Origin:
     plan: Any = None  # a table's `Layout`
 
 
-class Surveys:
-    """Detections and covariates, checked. Most come from `read_surveys`.
+class Surveys(HidesInternals):
+    """Detections and covariates, in the form that every model takes.
 
-    `y` is (sites, seasons, visits), or has a last axis of species, with the dominant one first.
-    A visit records 0, 1 or NaN. With `n_outcomes=3` it may record 2 as well, and so on.
+    Most come from `oc.read_surveys`, but you can build them from arrays. A pandas Series or DataFrame is matched to
+    the sites by its index, and a masked value is missing.
 
-    `covariates` are (sites,), (sites, seasons) or (sites, seasons, visits); `suitable` is (sites, seasons);
-    `counts` weights each site. `notes` lists what a reader had to assume, and `layout` says how it read
-    the file. `aliases` are other readings of the same columns, which formulas accept too.
+    Parameters
+    ----------
+    y : array
+        The detections, with the shape (sites, seasons, visits). Each is 0, 1, or NaN for a visit that was not made.
+        For several species, add a last axis, with the dominant species first.
+    covariates : dict, optional
+        Each covariate by its name, with the shape (sites,), (sites, seasons) or (sites, seasons, visits). Text or a
+        Categorical makes a factor.
+    suitable : array, optional
+        Whether the habitat was suitable, as 0, 1 or NaN, with the shape (sites, seasons).
+    counts : array, optional
+        How many sites each row stands for. The default is 1.
+    sites, seasons, visits, species : sequence, optional
+        The labels along each axis. By default they are numbered from 1, and the species are lettered from A.
+    notes : sequence of str
+        What a reader had to assume.
+    aliases : dict, optional
+        Other readings of the same columns, which formulas accept too. Readers set this.
+    origin : Origin, optional
+        How the file was read, which `layout` puts into words. Readers set this.
+    n_outcomes : int
+        How many things a visit can record. Use 3 if it records 0, 1 or 2.
+    levels : dict, optional
+        The order of a factor's levels, with the baseline first.
 
-    A pandas Series or DataFrame is matched to the sites by its index, and a masked value is missing. A Categorical
-    is a factor, and `levels` keeps its order, with the baseline first.
+    Attributes
+    ----------
+    n_sites, n_seasons, n_visits, n_species : int
+        The size of the study.
+    layout : str
+        How the file was read, in words.
 
+    Examples
+    --------
     >>> oc.Surveys([[[1, 0], [0, np.nan]]], {"area": [2.5]}).histories()
     ['10 0.']
     """
@@ -153,10 +181,26 @@ class Surveys:
     def from_histories(
         cls, texts: Iterable[str], counts: Any = None, *, n_species: int = 1, n_outcomes: int = 2
     ) -> "Surveys":
-        """Read histories such as "10 [00]": spaces end seasons, brackets mean unsuitable, a dot no visit.
+        """Build surveys from detection histories that are written as text.
 
-        A visit has a digit for each species. Returns `Surveys`.
+        Parameters
+        ----------
+        texts : str or list of str
+            One history per site, such as "10 0. [00]". A space ends a season, a dot is a missed visit, and brackets
+            mark unsuitable habitat.
+        counts : array, optional
+            How many sites have each history. The default is 1.
+        n_species : int
+            The number of species. Each visit has one digit per species.
+        n_outcomes : int
+            How many things a visit can record. Use 3 if it records 0, 1 or 2.
 
+        Returns
+        -------
+        Surveys
+
+        Examples
+        --------
         >>> surveys = oc.Surveys.from_histories(["10 00", "0. 11"])
         >>> surveys
         Surveys(2 sites, 2 seasons, up to 2 visits, 1 species)
@@ -174,20 +218,34 @@ class Surveys:
         return cls(y, suitable=suitable, counts=counts, n_outcomes=n_outcomes)
 
     def histories(self) -> list[str]:
-        """Each site's history in the notation of `from_histories`. A visit has a digit for each species.
+        """Write each site's detection history, in the notation of `from_histories`.
 
-        Returns a list of texts.
+        Returns
+        -------
+        list of str
 
+        Examples
+        --------
         >>> oc.synthetic_surveys().histories()[0]
         '100 101 000 000'
         """
         return histories.write(self.y, self.suitable)
 
     def replace(self, **changes: Any) -> "Surveys":
-        """A copy with some of the constructor's arguments changed.
+        """Make a copy with some of the constructor's arguments changed.
 
-        Returns new `Surveys`.
+        Parameters
+        ----------
+        y, covariates, suitable, counts, sites, seasons, visits, species, notes, aliases, origin, n_outcomes, levels
+        : optional
+            Each is as for `Surveys`. Any that you leave out keeps its present value.
 
+        Returns
+        -------
+        Surveys
+
+        Examples
+        --------
         >>> surveys = oc.Surveys.from_histories(["10 00", "0. 11"])
         >>> surveys.replace(seasons=[2020, 2021]).seasons.tolist()
         [2020, 2021]
@@ -199,10 +257,19 @@ class Surveys:
         return Surveys(**kept | changes)
 
     def with_covariates(self, covariates: Mapping[str, Any]) -> "Surveys":
-        """A copy with more covariates, or with some replaced.
+        """Make a copy with more covariates, or with some replaced.
 
-        Returns new `Surveys`.
+        Parameters
+        ----------
+        covariates : dict
+            Each covariate by its name, with the shape (sites,), (sites, seasons) or (sites, seasons, visits).
 
+        Returns
+        -------
+        Surveys
+
+        Examples
+        --------
         >>> surveys = oc.Surveys.from_histories(["10 00", "0. 11"])
         >>> list(surveys.with_covariates({"area": [2.5, 4]}).covariates)
         ['area']
@@ -218,10 +285,17 @@ class Surveys:
         return more
 
     def with_skipped_seasons(self) -> "Surveys":
-        """A copy with a season without visits for each whole number that `seasons` skips, as in a long table.
+        """Make a copy with an unsurveyed season for each whole number that the seasons' labels skip.
 
-        Returns new `Surveys`.
+        A model takes one season to the next as one step. If the surveys were in 2011 and 2014, this makes that
+        three steps.
 
+        Returns
+        -------
+        Surveys
+
+        Examples
+        --------
         >>> surveys = oc.Surveys([[[1], [0], [1]]], seasons=[2011, 2012, 2014])
         >>> surveys.with_skipped_seasons().histories()
         ['1 0 . 1']
@@ -259,10 +333,19 @@ class Surveys:
         )
 
     def take(self, rows: Any) -> "Surveys":
-        """The sites picked by a mask or by positions.
+        """Make a copy that holds only some of the sites.
 
-        Returns new `Surveys`.
+        Parameters
+        ----------
+        rows : array
+            True or false for each site, or the positions of the sites to keep, counted from 0.
 
+        Returns
+        -------
+        Surveys
+
+        Examples
+        --------
         >>> surveys = oc.synthetic_surveys()
         >>> surveys.take(surveys.covariates["area"] > 3).n_sites
         30
@@ -279,10 +362,16 @@ class Surveys:
         )
 
     def seen(self) -> Array:
-        """What each season's visits found.
+        """Say whether each species was detected at each site in each season.
 
-        Returns an array: (sites, seasons, species): 1 if detected on any visit, 0 if on none, NaN if not visited.
+        Returns
+        -------
+        array
+            Its axes are (sites, seasons, species). It holds 1 for a detection on any visit, 0 for none, and NaN if
+            no visit was made.
 
+        Examples
+        --------
         >>> surveys = oc.Surveys.from_histories(["10 00", "0. 11"])
         >>> surveys.seen()[..., 0].tolist()
         [[1.0, 0.0], [0.0, 1.0]]
@@ -290,10 +379,18 @@ class Surveys:
         return detected(np.fmax.reduce(self.by_species, axis=2))
 
     def naive_occupancy(self) -> pd.DataFrame:
-        """The share of sites with a detection, among those visited or known to be unsuitable.
+        """Give naive occupancy, which is the proportion of sites at which the species was detected.
 
-        Returns a row a season and a column a species.
+        It makes no allowance for imperfect detection. It counts the sites that were visited, or known to be
+        unsuitable.
 
+        Returns
+        -------
+        DataFrame
+            One row per season, and one column per species.
+
+        Examples
+        --------
         >>> surveys = oc.Surveys.from_histories(["10 00", "0. 11"])
         >>> surveys.naive_occupancy()["A"].tolist()
         [0.5, 0.5]

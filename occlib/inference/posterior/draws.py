@@ -117,11 +117,23 @@ def _start(fit: Maximum, deviations: Deviations, prior: Prior, rng: np.random.Ge
 
 
 class Posterior(Sampled):
-    """Draws of a model's coefficients. In every table, `estimate` is the median and `se` the spread.
+    """Draws from the Bayesian posterior of a model's coefficients, as returned by `fit.posterior()`.
 
-    `r_hat` and `effective_size` say for each coefficient whether the sampler can be trusted. It comes from
-    `fit.posterior()`, and has a fit's `summary`, `predict`, `derive`, `project`, `forecast` and `trend`.
+    It has a fit's `summary`, `predict`, `estimates`, `derive`, `project`, `forecast`, `outlook` and `trend`. In
+    their tables, `estimate` is the posterior median (in a trend, the mean), `se` is the posterior standard
+    deviation, and the interval is a 95% credible interval.
 
+    Attributes
+    ----------
+    r_hat : Series
+        For each coefficient, how well the chains agree. It should be below 1.01.
+    effective_size : Series
+        For each coefficient, how many independent draws the sample is worth. It should be above 400.
+    warnings : list
+        What may be wrong with the sample.
+
+    Examples
+    --------
     >>> fit = oc.Dynamic().fit(oc.synthetic_surveys())
     >>> bool(fit.posterior().r_hat.max() < 1.01)
     True

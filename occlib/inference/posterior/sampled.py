@@ -46,7 +46,7 @@ class Sampled(Predictive):
         tables = [summarised(expit(weights @ chunk.T), None) for chunk in progress(chunks, "Predicting")]
         return self.captioned(pd.concat(tables).iloc[which.ravel()].set_axis(index))
 
-    def describe(
+    def intervals_for(
         self, function: Callable[[Array], Any], index: pd.Index | None, probability: bool
     ) -> pd.DataFrame:
         results = [np.ravel(np.asarray(function(theta), float)) for theta in progress(self.samples, "Draws")]

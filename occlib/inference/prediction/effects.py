@@ -29,7 +29,28 @@ def spans(fit: Maximum, family: str) -> dict[str, tuple[Any, Any]]:
 
 
 def effects(fit: Maximum) -> pd.DataFrame:
-    """A family whose formula looks at a whole column has no value at new rows, and so no rows here."""
+    """Predict each parameter across the range of each of its covariates, with the others held at typical values.
+
+    A typical value is the median, or the commonest label. A family whose formula needs a whole column, as
+    `I(x.rank())` does, has no value at new rows, and so it is left out.
+
+    Parameters
+    ----------
+    fit : Fit
+        Any fit with covariates.
+
+    Returns
+    -------
+    DataFrame
+        One row per `family`, `parameter`, `covariate` and `value`, with its `estimate`, `se`, `lower` and `upper`.
+
+    Examples
+    --------
+    >>> from occlib.inference.prediction.effects import effects
+    >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
+    >>> effects(fit)["covariate"].unique().tolist()
+    ['area']
+    """
     tables = []
     for family, predictors in fit.design.predictors.items():
         varied = spans(fit, family) if predictors.row_by_row else {}

@@ -46,7 +46,7 @@ def _at_new_sites(estimates: Estimates, new_data: pd.DataFrame, inside: Array, t
     blocks = np.array_split(np.arange(len(new_data)), -(-len(new_data) * times // estimates.values_at_once))
     for rows in progress([block for block in blocks if len(block)], "Forecast"):
         chances = partial(_from_the_model, dynamics, rows, inside, times)
-        parts.append(estimates.describe(chances, None, probability=True))
+        parts.append(estimates.intervals_for(chances, None, probability=True))
     return pd.concat(parts)
 
 
@@ -74,7 +74,7 @@ def followed_to_the_end(design: Design) -> Array:
 def _at_surveyed_sites(estimates: Estimates, inside: Array, times: int) -> pd.DataFrame:
     design = estimates.design
     chances = _from_the_records(estimates, inside, times)
-    table = estimates.describe(chances, None, probability=True)
+    table = estimates.intervals_for(chances, None, probability=True)
     # What the records settle does not depend on the coefficients, so any other values will show it.
     certain = np.isin(chances(np.zeros(design.size)), (0, 1)).ravel()
     table.loc[certain, "se"] = 0

@@ -29,7 +29,7 @@ def table(estimates: Estimates) -> pd.DataFrame:
 
     parts = {}
     if effects.by_site:
-        means = estimates.describe(lambda theta: moments(theta, 1), None, probability=False)
+        means = estimates.intervals_for(lambda theta: moments(theta, 1), None, probability=False)
         variance = (moments(estimates.theta, 2) - moments(estimates.theta, 1) ** 2).clip(min=0).ravel()
         whole = interval_table(means["estimate"], np.sqrt(means["se"].fillna(0) ** 2 + variance), None, False)
         for placed, rows in zip(effects.by_site, np.split(whole.index, len(effects.by_site)), strict=True):
@@ -37,7 +37,7 @@ def table(estimates: Estimates) -> pd.DataFrame:
     for group in effects.by_group:
         levels = group.groups.surveyed.levels
         parts[group.effect] = (
-            estimates.describe(itemgetter(group.own), levels, probability=False) / group.scale
+            estimates.intervals_for(itemgetter(group.own), levels, probability=False) / group.scale
         )
     named = {(effect.label, effect.by): part for effect, part in parts.items()}
     return pd.concat(named, names=["family", "by", "level"])

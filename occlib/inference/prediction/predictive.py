@@ -1,6 +1,7 @@
 """The predictions that a fit and a posterior both make."""
 
 from abc import abstractmethod
+from numbers import Real
 from typing import Any
 
 import pandas as pd
@@ -13,48 +14,108 @@ from occlib.inference.prediction.trend import Trajectories, sites_by_level
 from occlib.surveys import Surveys
 
 
+def _refuse_seasons_first(method: str, first: Any) -> None:
+    """`outlook(3)` means three seasons ahead, so users try the same with its relatives."""
+    if isinstance(first, Real):
+        raise ModelError(f"To {method} {first} seasons ahead, write fit.{method}(ahead={first}).")
+
+
 class Predictive(Estimates):
     @abstractmethod
     def _scenarios(self, runs: int, seed: Seed) -> tuple[Array, Array | None]:
         """The values of `theta` behind a trend's intervals, and any single one behind its estimates."""
 
     def project(self, of: str | None = None, ahead: int = 0, new_data: Any = None) -> pd.DataFrame:
-        """The share of sites that the model expects to be occupied each season, with intervals.
+        """Give the occupancy that the model's rates imply for each season, averaged over the sites.
 
-        `of` is a key of `model.presence`. Seasons `ahead` of the data repeat the last transition.
-        With `new_data`, the share is of its rows. It is averaged over any random effects.
-        This is the model's curve. For what happened at these very sites, see `trend`.
-        Returns a table of `estimate`, `se`, `lower` and `upper`, by season.
+        This is the model's curve, psi[t+1] = psi[t] (1 - epsilon) + (1 - psi[t]) gamma in the simplest case,
+        averaged over any random effects. For what happened at the surveyed sites themselves, use `trend`.
 
+        Parameters
+        ----------
+        of : str, optional
+            What counts as present, as a key of `model.presence`. The default is "occupied", or "B" in a model of
+            two species.
+        ahead : int
+            How many seasons to add after the last survey. They repeat the last transition.
+        new_data : DataFrame or dict, optional
+            The covariates of other sites to average over, with one row per site. By default the surveyed sites are
+            used.
+
+        Returns
+        -------
+        DataFrame
+            One row per season, with its `estimate`, `se`, and the `lower` and `upper` ends of a 95% interval.
+
+        Examples
+        --------
         >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
         >>> fit.project(ahead=1)["estimate"].round(2).tolist()
         [0.58, 0.5, 0.5, 0.5, 0.51]
         """
+        _refuse_seasons_first("project", of)
         return projection.project(self, of, ahead, as_table(new_data))
 
     def forecast(self, new_data: Any = None, ahead: int = 0, of: str | None = None) -> pd.DataFrame:
-        """The chance that each site is occupied in each season, with a 95% interval for that chance.
+        """Give the probability that each site is occupied in each season, including seasons to come.
 
-        The surveyed sites start from what their own records say. The rows of `new_data` are other sites, of which
-        only the covariates are known. Seasons `ahead` of the data repeat the last transition.
-        Random effects are the surveyed sites' and seasons' own, and are averaged over for others.
-        Returns a table of `estimate`, `se`, `lower` and `upper`, by site and season.
+        A surveyed site's probability is conditional on its own records. Random effects take their estimated values
+        for the surveyed sites and seasons, and are averaged over for any others.
 
+        Parameters
+        ----------
+        new_data : DataFrame or dict, optional
+            The covariates of sites that were not surveyed, with one row per site. By default the forecast is for
+            the surveyed sites.
+        ahead : int
+            How many seasons to add after the last survey. They repeat the last transition.
+        of : str, optional
+            What counts as present, as a key of `model.presence`. The default is "occupied", or "B" in a model of
+            two species.
+
+        Returns
+        -------
+        DataFrame
+            One row per site and season, with its `estimate`, `se`, `lower` and `upper`. The 95% interval is for the
+            probability, and not for what will happen.
+
+        Examples
+        --------
         >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
         >>> fit.forecast({"area": 3}, ahead=2)["estimate"].round(2).tolist()
         [0.58, 0.61, 0.63, 0.65, 0.65, 0.66]
         """
+        _refuse_seasons_first("forecast", new_data)
         return forecast.forecast(self, as_table(new_data), ahead, of)
 
     def outlook(
         self, ahead: int = 3, of: str | None = None, seed: Seed = 0, runs: int = 1000
     ) -> pd.DataFrame:
-        """The share of the surveyed sites that will be occupied, with a 95% interval for what will happen.
+        """Predict the proportion of the surveyed sites that will be occupied in seasons to come.
 
-        It holds the doubt about the coefficients and the sds, each site's luck and, if the model lets seasons differ,
-        the luck of those to come. Without `(1|season)` on the rates of change it is usually too narrow.
-        Returns a row a future season: `estimate`, `se`, `lower` and `upper`.
+        The 95% prediction interval allows for uncertainty in the coefficients, for chance at each site, and for
+        good and bad years if the model has them. Without `(1|season)` on the rates of change, it is usually too
+        narrow.
 
+        Parameters
+        ----------
+        ahead : int
+            How many seasons to predict.
+        of : str, optional
+            What counts as present, as a key of `model.presence`. The default is "occupied", or "B" in a model of
+            two species.
+        seed : int
+            The seed of the random numbers. The same seed gives the same result.
+        runs : int
+            How many futures to simulate.
+
+        Returns
+        -------
+        DataFrame
+            One row per future season, with its `estimate`, `se`, `lower` and `upper`.
+
+        Examples
+        --------
         >>> fit = oc.Dynamic(gamma="~(1|season)", epsilon="~area + (1|season)").fit(oc.synthetic_surveys())
         >>> fit.outlook(ahead=2)["estimate"].round(1).to_dict()
         {5: 0.5, 6: 0.5}
@@ -65,11 +126,18 @@ class Predictive(Estimates):
         return outlook.outlook(self, seasons, [inside], thetas, seed)[0]
 
     def random_effects(self) -> pd.DataFrame:
-        """What each site, season and group adds to the logits, given the data. An interval's is under its first season.
+        """Give the deviation that each site, season and group adds to the logit, conditional on the data.
 
-        Returns a table of `estimate`, `se`, `lower` and `upper`, by `family`, `by` (the grouping) and `level`.
-        The deviations of a slope are under its name in `summary`, such as "epsilon: area".
+        A deviation in a rate of change is listed under the season in which its interval begins.
 
+        Returns
+        -------
+        DataFrame
+            The `estimate`, `se`, `lower` and `upper`, indexed by `family`, `by` (the grouping) and `level`. The
+            deviations of a slope are under its name in `summary`, such as "epsilon: area".
+
+        Examples
+        --------
         >>> surveys = oc.Dynamic().simulate({"psi": 0.8, "p": 0.5, "p: sd(site)": 1.5}, 50, 1, 8)
         >>> len(oc.Dynamic(p="~(1|site)").fit(surveys).random_effects().loc["p", "site"])
         50
@@ -77,10 +145,21 @@ class Predictive(Estimates):
         return own_effects.table(self)
 
     def simulate(self, seed: Seed = 0) -> Surveys:
-        """Another study of the same sites and visits, drawn from the fitted model, with new random effects.
+        """Simulate another study from the fitted model, with the same sites, covariates and missed visits.
 
-        Returns `Surveys`.
+        Any random effects are drawn afresh.
 
+        Parameters
+        ----------
+        seed : int
+            The seed of the random numbers. The same seed gives the same result.
+
+        Returns
+        -------
+        Surveys
+
+        Examples
+        --------
         >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
         >>> fit.simulate(seed=1).y.shape
         (100, 4, 3)
@@ -90,12 +169,32 @@ class Predictive(Estimates):
     def trend(
         self, of: str | None = None, seed: Seed = 0, runs: int = 1000, by: str | None = None
     ) -> pd.DataFrame:
-        """The share of the surveyed sites that was occupied each season, given all the data.
+        """Estimate the proportion of the surveyed sites that was occupied in each season, given all the data.
 
-        Returns a row a season: `estimate`, `se` and a 95% interval, which hold the doubt about both the sites'
-        states and the coefficients. `change`, with its own interval, is since the first season.
-        With `by`, the name of a covariate of the sites, there is a series for each of its levels.
+        This is finite-sample occupancy. Its intervals allow for uncertainty in both the latent states and the
+        coefficients.
 
+        Parameters
+        ----------
+        of : str, optional
+            What counts as present, as a key of `model.presence`. The default is "occupied", or "B" in a model of
+            two species.
+        seed : int
+            The seed of the random numbers. The same seed gives the same result.
+        runs : int
+            How many draws of the coefficients and the latent states lie behind the intervals.
+        by : str, optional
+            The name of a covariate of the sites. There is then a separate series for each of its levels.
+
+        Returns
+        -------
+        DataFrame
+            One row per season, with its `estimate`, `se`, and the `lower` and `upper` ends of a 95% interval.
+            `change` is the difference from the first season, and has its own interval, from `change_lower` to
+            `change_upper`.
+
+        Examples
+        --------
         >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
         >>> fit.trend()["estimate"].round(2).tolist()
         [0.58, 0.56, 0.5, 0.46]
@@ -111,10 +210,26 @@ class Predictive(Estimates):
         return pd.concat(series, names=[by])
 
     def overall(self, of: str | None = None, seed: Seed = 0, runs: int = 1000) -> pd.DataFrame:
-        """The `trend` in two numbers: its `mean` over the seasons, and its `change` from the first to the last.
+        """Summarise the `trend` in two numbers.
 
-        Returns those two rows, with `estimate`, `lower` and `upper`.
+        Parameters
+        ----------
+        of : str, optional
+            What counts as present, as a key of `model.presence`. The default is "occupied", or "B" in a model of
+            two species.
+        seed : int
+            The seed of the random numbers. The same seed gives the same result.
+        runs : int
+            How many draws of the coefficients and the latent states lie behind the intervals.
 
+        Returns
+        -------
+        DataFrame
+            The row `mean` is the proportion occupied, averaged over the seasons. The row `change` is the last
+            season's less the first's. Each has its `estimate`, and the `lower` and `upper` ends of a 95% interval.
+
+        Examples
+        --------
         >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
         >>> fit.overall()["estimate"].round(1).to_dict()
         {'mean': 0.5, 'change': -0.1}
@@ -122,11 +237,27 @@ class Predictive(Estimates):
         return self.trajectories(of, seed, runs).overall()
 
     def turnover(self, of: str | None = None, seed: Seed = 0, runs: int = 1000) -> pd.DataFrame:
-        """What happened at the surveyed sites from each season to the next, with 95% intervals.
+        """Estimate the colonisations and extinctions that took place at the surveyed sites.
 
-        `gained` and `lost` are shares of all those sites, and `growth` is the later share occupied
-        over the earlier one. Returns a row an interval.
+        Parameters
+        ----------
+        of : str, optional
+            What counts as present, as a key of `model.presence`. The default is "occupied", or "B" in a model of
+            two species.
+        seed : int
+            The seed of the random numbers. The same seed gives the same result.
+        runs : int
+            How many draws of the coefficients and the latent states lie behind the intervals.
 
+        Returns
+        -------
+        DataFrame
+            One row per interval between seasons. `gained` and `lost` are proportions of all the sites, and `growth`
+            is the later proportion occupied divided by the earlier one. Each has a 95% interval, in columns such as
+            `lost_lower` and `lost_upper`.
+
+        Examples
+        --------
         >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
         >>> fit.turnover()["lost"].round(2).tolist()
         [0.14, 0.14, 0.15]
@@ -136,6 +267,5 @@ class Predictive(Estimates):
         return self.trajectories(of, seed, runs).turnover()
 
     def trajectories(self, of: str | None, seed: Seed, runs: int) -> Trajectories:
-        return Trajectories.of_each(self, [of], *self._scenarios(require_count("runs", runs, 2), seed), seed)[
-            0
-        ]
+        scenarios = self._scenarios(require_count("runs", runs, 2), seed)
+        return Trajectories.of_each(self, [of], *scenarios, seed)[0]

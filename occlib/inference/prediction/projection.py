@@ -69,7 +69,7 @@ def project(estimates: Estimates, of: str | None, ahead: int, new_data: pd.DataF
         chances = dynamics.from_the_start(theta, times)[inside].sum(axis=0)
         return np.average(np.broadcast_to(chances, (times, len(sites)))[:, sites], 1, weights)
 
-    return estimates.describe(share, labels[:times], probability=True).reindex(labels)
+    return estimates.intervals_for(share, labels[:times], probability=True).reindex(labels)
 
 
 def _complete_rows(dynamics: Dynamics) -> Array:
