@@ -3,7 +3,7 @@
 # Names by which the library's parts talk to each other. They can still be used, but they may change.
 OF_A_FIT = {
     *("captioned", "coupling", "design", "find", "intervals_for", "labels", "laplace", "likelihood"),
-    *("local_maximum", "optimum", "prediction", "records", "refitted", "restarted", "rough", "start_logliks"),
+    *("solution", "optimum", "prediction", "records", "refitted", "restarted", "rough", "start_logliks"),
     *("thetas", "trajectories", "uncertainty", "values_at", "values_at_once", "warn"),
 }
 OF_A_MODEL = {
@@ -18,7 +18,7 @@ OF_A_MODEL = {
         "mirror",
     ),
     *("observe", "of_each_species", "opening", "outcome_digits", "outcomes", "rates", "rivals", "species_of"),
-    *("split", "stages", "subjects", "tables", "terms", "tied_families", "unmixed"),
+    *("split", "stages", "subjects", "tables", "terms", "tied_families", "unmixed", "with_term"),
 }
 OF_SURVEYS = {"origin", "spread", "with_aliases"}
 INTERNAL = OF_A_FIT | OF_A_MODEL | OF_SURVEYS

@@ -23,6 +23,7 @@ MOVED: dict[str, list[str]] = {
     "fitting.settling": ["fitting.fixed_point", "models.coupled_fit"],
     "fitting.summaries": ["fitting.column_summaries"],
     "fitting.together": ["fitting.batch", "models.estimation"],
+    "fitting.walls": ["fitting.ordering"],
     "inference.checks": ["inference.checks.assumptions"],
     "inference.course": ["inference.prediction.dynamics"],
     "inference.departures": ["inference.checks.score_terms"],

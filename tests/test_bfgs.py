@@ -25,13 +25,13 @@ def test_each_climber_follows_a_curved_valley_to_its_known_end(starts):
     def banana(points, numbers):
         return -np.array([*map(rosen, points)]), -np.array([*map(rosen_der, points)])
 
-    for peak in bfgs.climb(banana, np.array(starts), np.eye(2) / 10, 1e-13):
-        assert peak.finished and peak.theta == pytest.approx([1, 1], abs=1e-3)
+    for solution in bfgs.optimise(banana, np.array(starts), np.eye(2) / 10, 1e-13):
+        assert solution.finished and solution.theta == pytest.approx([1, 1], abs=1e-3)
 
 
 def test_a_climber_keeps_to_the_directions_given():
-    (peak,) = bfgs.climb(two_hills, np.array([[1.0, 3.0]]), np.array([[1.0], [0.0]]))
-    assert peak.theta == pytest.approx([np.roots([-4, 0, 16, 1]).max(), 3], abs=1e-4)
+    (solution,) = bfgs.optimise(two_hills, np.array([[1.0, 3.0]]), np.array([[1.0], [0.0]]))
+    assert solution.theta == pytest.approx([np.roots([-4, 0, 16, 1]).max(), 3], abs=1e-4)
 
 
 def test_a_race_finds_the_same_top_for_less_work():
@@ -42,9 +42,9 @@ def test_a_race_finds_the_same_top_for_less_work():
         return two_hills(points)
 
     tops = []
-    for method in (bfgs.climb, bfgs.race):
+    for method in (bfgs.optimise, bfgs.race):
         work.append(0)
-        tops.append(max(peak.loglik for peak in method(counted, starts, np.eye(2) / 3)))
+        tops.append(max(solution.loglik for solution in method(counted, starts, np.eye(2) / 3)))
     assert tops[1] == pytest.approx(tops[0], abs=1e-8) and work[1] < 0.8 * work[0]
 
 

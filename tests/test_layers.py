@@ -72,9 +72,9 @@ def test_the_library_uses_no_forwarded_path():
 
 
 def test_the_neighbours_meet_the_rest_at_one_seam():
-    """Their distances and pressure are worked out for a simulation at given values, and for a design."""
+    """Their distances and connectivity are worked out for a simulation at given values, and for a design."""
     knowing = {
-        module for module, source in SOURCES.items() if ".pressure(" in source or "Landscape" in source
+        module for module, source in SOURCES.items() if ".connectivity(" in source or "Landscape" in source
     }
     own_world = "occlib.workbook.sources.mechanisms.world"
     assert knowing == {

@@ -60,7 +60,7 @@ def test_the_kinds_come_in_one_order_from_any_start(uneven):
     model = oc.Mixture(oc.Dynamic(p="~parameter:x"), "p", share="~x")
     fit = model.fit(uneven)
     from_the_other_side = fit.restarted(1, 0, -fit.design.origin)
-    assert not np.allclose(from_the_other_side.peak.theta, fit.theta, atol=0.1)
+    assert not np.allclose(from_the_other_side.solution.theta, fit.theta, atol=0.1)
     np.testing.assert_allclose(from_the_other_side.summary(), fit.summary(), atol=1e-3)
 
 

@@ -39,7 +39,7 @@ def fit():
 
 @settings(max_examples=15)
 @given(sites=st.integers(2, 900), reach=st.floats(0.05, 50), kept=st.sampled_from([0, 10**8]))
-def test_pressure_in_blocks_is_the_plain_sum(sites, reach, kept):
+def test_connectivity_in_blocks_is_the_plain_sum(sites, reach, kept):
     rng = np.random.default_rng(sites)
     xy, weights, occupied = rng.uniform(0, 40, (sites, 2)), rng.random(sites), rng.random((2, sites))
     landscape, expected = (
@@ -49,7 +49,9 @@ def test_pressure_in_blocks_is_the_plain_sum(sites, reach, kept):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(neighbours, "MOST_KEPT", kept)
         for _ in range(2):
-            np.testing.assert_allclose(landscape.pressure(occupied, reach), expected, rtol=1e-4, atol=1e-4)
+            np.testing.assert_allclose(
+                landscape.connectivity(occupied, reach), expected, rtol=1e-4, atol=1e-4
+            )
 
 
 def test_degrees_are_measured_in_metres_in_either_order():
@@ -57,7 +59,7 @@ def test_degrees_are_measured_in_metres_in_either_order():
     covariates = {"Lat_dd": [60, 60, 61], "Lon_dd": [10, 11, 10]}
     for names in (("Lon_dd", "Lat_dd"), ("Lat_dd", "Lon_dd")):
         landscape = oc.Neighbours(*names).landscape(covariates, pd.RangeIndex(3))
-        distances = -1e5 * np.log(landscape.pressure(np.array([1.0, 0, 0]), 1e5)[1:])
+        distances = -1e5 * np.log(landscape.connectivity(np.array([1.0, 0, 0]), 1e5)[1:])
         assert distances == pytest.approx([55_597, 111_195], rel=1e-4)
 
 
@@ -68,7 +70,7 @@ def test_in_a_census_it_is_the_exact_likelihood():
     np.testing.assert_allclose(census.fit(surveys, neighbours=NEAR).summary(), by_hand.summary(), atol=1e-3)
 
 
-def test_settled_pressure_comes_from_the_records_so_far_and_counts_unsurveyed_sites():
+def test_settled_connectivity_comes_from_the_records_so_far_and_counts_unsurveyed_sites():
     y = study(120, 4).y.copy()
     y[0] = y[1, 1] = np.nan
     fit = MODEL.fit(oc.Surveys(y, places(120)), neighbours=NEAR)
@@ -159,7 +161,9 @@ def test_a_weighted_rescue_effect_is_found_in_every_model(model):
     covariates = places(500) | {"area": np.random.default_rng(1).uniform(0, 2, 500)}
     near, term = oc.Neighbours("x", "y", 1.0, weight="area"), "neighbours" + "_B" * (model.n_species == 2)
     values = dict.fromkeys(model.parameters, 0.7) | dict.fromkeys(model.families["gamma"], 0.25)
-    values |= dict.fromkeys(model.families["epsilon"], lambda *pressures: expit(1 - 1.5 * pressures[-1]))
+    values |= dict.fromkeys(
+        model.families["epsilon"], lambda *connectivities: expit(1 - 1.5 * connectivities[-1])
+    )
     values |= {name: 0.15 for name in ("eta10",) if name in values}
     surveys = model.simulate(values, 500, 6, 3, 0, covariates, near)
     fit = estimate(model.with_formulas({"epsilon": f"~{term}"}).with_neighbours(near), surveys, starts=1)

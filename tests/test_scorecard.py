@@ -84,4 +84,4 @@ def test_a_slip_counts_once_however_many_claims_it_touches():
         "sum": "Big.",
         "sign": "It changes no conclusion.",
     }
-    assert conclusions.tally(claims) == "3 missed, from 2 slips"
+    assert conclusions.tally(claims) == "3 not reproduced, from 2 discrepancies"

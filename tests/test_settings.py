@@ -5,7 +5,9 @@ import json
 import queue
 import shutil
 import zipfile
+from pathlib import Path
 
+import ipywidgets as widgets
 import pytest
 
 import occlib as oc
@@ -62,9 +64,9 @@ def test_the_app_takes_no_formula_and_no_outside_file_from_an_archive(tmp_path):
         stored["inputs"][0]["name"] = "../../escaped.inp"
 
     app = opened(packed(STORED[-1], change, **{"../outside.txt": "text"}))
-    assert "formulas were left out" in app.message.value and list(app.uploads.roles) == ["escaped.inp"]
+    assert "formulas were left out" in app.standing.value and list(app.record.roles) == ["escaped.inp"]
     assert str(tmp_path) not in str(app.parameters()) and not (tmp_path / "ran").exists()
-    assert [path.name for path in app.uploads.path("").iterdir()] == ["escaped.inp"]
+    assert [path.name for path in Path(app._folder.name).rglob("*") if path.is_file()] == ["escaped.inp"]
 
 
 @pytest.mark.parametrize(
@@ -85,25 +87,35 @@ def test_a_bad_archive_leaves_the_analysis_as_it_was(monkeypatch, change, more, 
 
 
 def test_the_app_says_if_an_input_has_changed():
-    assert "has changed" in opened(packed(STORED[-1], **{INPUT: "1010 1 2;\n0010 1 3;"})).message.value
+    assert "has changed" in opened(packed(STORED[-1], **{INPUT: "1010 1 2;\n0010 1 3;"})).standing.value
+
+
+def within(box):
+    for child in getattr(box, "children", ()):
+        yield child
+        yield from within(child)
 
 
 def test_a_typed_answer_and_a_corrected_role():
     app = App()
     app.open([("depths.csv", b"site,depth\nA,2.5\nB,4\n"), ("a.csv", b"site,v1,v2,v3\nA,1,0,0\nB,0,0,1\n")])
-    assert app.uploads.roles == {"depths.csv": "covariates", "a.csv": "surveys"}
-    app.questions.box.children[-1].value = "2, 1"
-    assert app.parameters()["seasons"] == [2, 1] and "depth" in app.models.terms
-    app.files.children[0].children[0].value = "unused"
-    assert "depth" not in app.models.terms and not app.start.disabled
+    assert app.record.roles == {"depths.csv": "covariates", "a.csv": "surveys"}
+    next(box for box in within(app.questions) if isinstance(box, widgets.Text)).value = "2, 1"
+    assert app.parameters()["seasons"] == [2, 1] and "depth" in app.reading.offer.terms
+    app.change(app.record.with_role("depths.csv", "unused"))
+    assert "depth" not in app.reading.offer.terms and not app.start.disabled
 
 
 def test_a_failure_is_reported_and_cancel_ends_the_process(tmp_path):
     oc.write_surveys(study(2000), tmp_path / "synthetic.csv")
     events = queue.Queue()
-    running.Run({"data": tmp_path / "synthetic.csv", "model": "multi_state"}, lambda _: None, events.put)
+
+    def tell(_, event):
+        events.put(event)
+
+    running.Run({"data": tmp_path / "synthetic.csv", "model": "multi_state"}, lambda *_: None, tell)
     assert "MultiState is for records" in events.get(timeout=120).failure
-    run = running.Run({"data": tmp_path / "synthetic.csv"}, events.put, events.put)
+    run = running.Run({"data": tmp_path / "synthetic.csv"}, tell, tell)
     assert events.get(timeout=120) == "Reading"
     run.cancel()
     while isinstance(last := events.get(timeout=60), str):

@@ -77,6 +77,16 @@ def test_a_managed_release_is_no_colonisation():
         oc.split_sites(rows, [("c", 3)])
 
 
+def test_an_event_is_dated_as_its_column_is():
+    rows = pd.DataFrame({"site": "a", "day": ["15/03/2020", "20/04/2020", "25/05/2020"]})
+    for third_of_april in ("03/04/2020", "2020-04-03", "2020-04", pd.Timestamp(2020, 4, 3)):
+        assert oc.split_sites(rows, [("a", third_of_april)], when="day")["site"].tolist() == [
+            "a",
+            "a (2)",
+            "a (2)",
+        ]
+
+
 def test_colonists_come_only_from_neighbours():
     weights = kernel(np.array([[0, 0], [100, 0], [1e6, 0]]), reach=100)
 

@@ -92,6 +92,6 @@ def test_straight_distances_give_the_fit_that_coordinates_give(reach):
 def test_colonists_cross_only_where_there_is_a_way():
     downstream = [[0, np.nan, np.inf], [10, 0, np.nan], [30, 20, 0]]
     landscape = oc.Neighbours(distances=downstream).landscape({}, pd.RangeIndex(3))
-    assert landscape.pressure(np.ones(3), 10) == pytest.approx([0, np.exp(-1), np.exp(-3) + np.exp(-2)])
+    assert landscape.connectivity(np.ones(3), 10) == pytest.approx([0, np.exp(-1), np.exp(-3) + np.exp(-2)])
     with pytest.raises(oc.DataError, match="3, 3.*100 sites"):
         oc.Dynamic(gamma="~neighbours").fit(SURVEYS, neighbours=oc.Neighbours(distances=downstream))

@@ -89,6 +89,10 @@ def fetch(name: str, mirror: str = HOST) -> Path:
     -------
     Path
         The study's first file.
+
+    Examples
+    --------
+    >>> path = oc.datasets.fetch("bog_frog")  # doctest: +SKIP
     """
     _refuse_other_files(name)
     for download in _lacking(name):
@@ -109,6 +113,10 @@ def table(name: str) -> pd.DataFrame:
     DataFrame
         One row for each visit, with the columns `site`, `season` and `visit`, a column of detections for each species,
         and the covariates. `attrs["credit"]` says whose data they are.
+
+    Examples
+    --------
+    >>> oc.datasets.table("bog_frog").to_csv("bog_frog.csv", index=False)  # doctest: +SKIP
     """
     _refuse_other_files(name)
     if lacking := _lacking(name):
@@ -136,6 +144,10 @@ def load(name: str, species: str | tuple[str, ...] | None = None) -> Surveys:
     -------
     Surveys
         Its `notes` give the credit.
+
+    Examples
+    --------
+    >>> frogs = oc.datasets.load("bog_frog")  # doctest: +SKIP
     """
     tidy, study = table(name), STUDIES[name]
     every = study.species or tuple(tidy.attrs["guilds"])

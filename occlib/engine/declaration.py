@@ -277,6 +277,12 @@ class Declaration(HidesInternals):
         """The models that a fit of this one must beat, for all its parameters to mean something."""
         return []
 
+    def with_term(self, family: str, term: str) -> Self:
+        """The same model, with `term` added to the formula of this family and of any that is tied to it."""
+        given = self.formulas[family].lstrip("~ ")
+        formula = f"~{term}" if given == "1" else f"~{given} + {term}"
+        return self.with_formulas(dict.fromkeys(self.tied_families(family), formula))
+
     def tied_families(self, family: str) -> list[str]:
         """The families that must share a formula with this one, itself included."""
         linked, ties = {family}, [{self.family_of[name] for name in tie} for tie in self.constraints.ties]

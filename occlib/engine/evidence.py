@@ -1,4 +1,11 @@
-"""Join a model's tables to survey records: the likelihood, and how often each parameter was put to trial."""
+"""Join a model's tables to survey records: the likelihood, and how often each parameter was put to trial.
+
+Visits are independent given the state, so a season's records have the probability (MacKenzie et al. 2003)
+
+    P_t(state) = P(the record of habitat | state) × Π_visits P(outcome | state)
+
+A visit that was not made contributes 1.
+"""
 
 import copy
 

@@ -1,4 +1,12 @@
-"""What a fixed transition matrix does in the long run. Matrices are (site, from, to)."""
+"""What a fixed transition matrix does in the long run. Matrices are (site, from, to).
+
+Write Γ for the matrix, and Q for its rows and columns of the states in which a species is present. Then (Kemeny and
+Snell 1960)
+
+    the stationary distribution π solves π Γ = π
+    P(lost within n seasons) = 1 − Qⁿ 1
+    the mean time to loss = (I − Q)⁻¹ 1
+"""
 
 import numpy as np
 

@@ -1,4 +1,9 @@
-"""Pressure from occupied sites nearby."""
+"""Connectivity to occupied sites nearby, as in Hanski's (1994) incidence function model.
+
+With d_ij the distance from site j to site i, the connectivity of site i is
+
+    S_i = Σ_{j ≠ i} occupied_j × weight_j × exp(−d_ij / reach)
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -88,7 +93,7 @@ class Neighbours(HidesInternals):
 
     @staticmethod
     def terms(species: Sequence[str]) -> list[str]:
-        """The name by which a formula calls each species' pressure."""
+        """The name by which a formula calls each species' connectivity."""
         return [f"neighbours_{letter}" for letter in species] if len(species) > 1 else ["neighbours"]
 
     def landscape(self, covariates: Mapping[str, Any], sites: pd.Index) -> "Landscape":
@@ -124,7 +129,7 @@ class Landscape:
         nearest = KDTree(places).query(places, 2)[0][:, 1]
         return float(np.median(nearest)), float(np.linalg.norm(np.ptp(places, axis=0)))
 
-    def pressure(self, occupied: Array, reach: float) -> Array:
+    def connectivity(self, occupied: Array, reach: float) -> Array:
         """`occupied` has the sites last, and so has the result."""
         sources, total = occupied * self.weights, np.empty(occupied.shape)
         for block, near, kernel in self._kernels(reach):
@@ -164,5 +169,5 @@ class Network(Landscape):
             )
         return float(np.median(nearest[np.isfinite(nearest)])), float(apart[np.isfinite(apart)].max())
 
-    def pressure(self, occupied: Array, reach: float) -> Array:
+    def connectivity(self, occupied: Array, reach: float) -> Array:
         return np.asarray(occupied * self.weights @ np.exp(self.distances.T / -reach))

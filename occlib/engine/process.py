@@ -177,8 +177,8 @@ class Process(Declaration):
         landscape = neighbours.landscape(covariates, pd.RangeIndex(1, shape[0] + 1))
 
         def step(season: int, states: Array) -> Array:
-            pressure = landscape.pressure(self.of_each_species(states), reach)
-            now = {name: value(*pressure) if callable(value) else value for name, value in values.items()}
+            connectivity = landscape.connectivity(self.of_each_species(states), reach)
+            now = {name: value(*connectivity) if callable(value) else value for name, value in values.items()}
             rates = self.rates(now, ["transition"], shape)["transition"]
             return simulation.alone(self.tables["transition"].probabilities(rates)[:, :, 0])(season, states)
 
@@ -225,7 +225,8 @@ class Process(Declaration):
             )
         blocks = list(product(range(len(self.outcomes))[::-1], repeat=visits))
         usable = len(blocks)
-        blocks += [(0,) * visits] * bool(self.suitability)
+        if self.suitability:  # one more kind of season, in which the habitat is unsuitable
+            blocks.append((0,) * visits)
         picks = np.indices([len(blocks)] * seasons).reshape(seasons, -1).T
         y = self.outcome_digits()[np.array(blocks)[picks]]
         suitable = picks < usable if self.suitability else None
@@ -363,7 +364,7 @@ def study_shape(sites: int, seasons: int, visits: int) -> tuple[int, int, int]:
 def _shifted(value: Any, shift: Array) -> Any:
     """`shift` is in logits, as (site, season, 1)."""
     if callable(value):
-        return lambda *pressure: _shifted(value(*pressure), shift)
+        return lambda *connectivity: _shifted(value(*connectivity), shift)
     logits = logit(np.reshape(value, np.shape(value) + (1,) * (3 - np.ndim(value))))
     if logits.shape[1] > 1:  # a rate of change may have one fewer than the seasons
         shift = shift[:, : logits.shape[1]]

@@ -48,7 +48,7 @@ def path(initial: Array, step: Step, times: int, sites: int, rng: np.random.Gene
     return np.array([states.argmax(axis=0) for states in history])
 
 
-def course(initial: Array, step: Step, seasons: Iterable[int]) -> Array:
+def marginals(initial: Array, step: Step, seasons: Iterable[int]) -> Array:
     """The chance of each state without any evidence, as (state, time, site)."""
     return np.stack(np.broadcast_arrays(*walk(initial, step, seasons)), axis=1)
 

@@ -193,7 +193,7 @@ def quoted(column: pd.Series, rows: Array, most: int = 4) -> str:
     """As in "row 5 ('3.5m'), row 9 ('?')"."""
     marked = column[rows]
     shown = ", ".join(f"row {row} ({tidy(cell)[:30]!r})" for row, cell in marked.iloc[:most].items())
-    return shown + f" and {len(marked) - most} more" * (len(marked) > most)
+    return shown + (f" and {len(marked) - most} more" if len(marked) > most else "")
 
 
 def as_numbers(texts: Iterable[str]) -> Array:

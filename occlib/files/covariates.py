@@ -21,7 +21,7 @@ def free_name(name: str, options: Options) -> str:
     """A covariate may not take the name of a built-in factor."""
     if name in RESERVED:
         options.assume(f"Column {name!r} is called '{name}_' in formulas, where {name!r} is built in.")
-    return name + "_" * (name in RESERVED)
+    return name + ("_" if name in RESERVED else "")
 
 
 def numbers_or_labels(column: pd.Series, name: str, options: Options) -> tuple[Array, bool]:

@@ -94,8 +94,10 @@ class Layout:
     def _meaning(self, role: str, what: str, columns: list[Column]) -> str:
         if role == "covariate":
             names = list(dict.fromkeys(column.name for column in columns))
-            plain = names == [column.header for column in columns]
-            return f"covariate{'s' * (len(names) > 1)}{'' if plain else ' ' + listing(names)}, by {what}"
+            noun = "covariates" if len(names) > 1 else "covariate"
+            if names == [column.header for column in columns]:
+                return f"{noun}, by {what}"
+            return f"{noun} {listing(names)}, by {what}"
         if role == "aside":
             return f"set aside, as {what}"
         meaning = _WORDS.get(role) or "detections" + (f" of {what!r}" if what else "")
@@ -117,8 +119,11 @@ def spans(noun: str, numbers: Iterable[Any], most: int = 6) -> str:
             runs[-1][1:] = [number]
         else:
             runs.append([number])
-    shown = ", ".join(" to ".join(map(str, run)) for run in runs[:most]) + " and others" * (len(runs) > most)
-    return f"{noun}{'s' * (len(runs) > 1 or len(runs[0]) > 1)} {shown}"
+    shown = ", ".join(" to ".join(map(str, run)) for run in runs[:most])
+    if len(runs) > most:
+        shown += " and others"
+    several = len(runs) > 1 or len(runs[0]) > 1
+    return f"{noun}s {shown}" if several else f"{noun} {shown}"
 
 
 def _named(columns: Sequence[Column]) -> str:

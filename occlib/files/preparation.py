@@ -8,7 +8,7 @@ import pandas as pd
 
 from occlib.errors import DataError, listing
 from occlib.files import cells
-from occlib.files.dates import dates
+from occlib.files.dates import dates, is_date
 from occlib.files.options import Options
 
 
@@ -105,7 +105,7 @@ def split_sites(
     for name, time in dict.fromkeys(events):
         here = (frame[site] == name).to_numpy()
         try:
-            later = here & (times >= (time if moments is None else pd.Timestamp(time))).to_numpy()
+            later = here & (times >= (time if moments is None else _as_date(time, frame[when]))).to_numpy()
         except (TypeError, ValueError):
             raise DataError(
                 f"The event time {time!r} is not like those in column {when!r}. Set when=."
@@ -118,3 +118,12 @@ def split_sites(
     if taken := set(renamed[part > 1]) & set(names):
         raise DataError(f"There is already a site {listing(taken)}. Rename it before splitting.")
     return frame.assign(**{site: renamed})
+
+
+def _as_date(time: Any, column: pd.Series) -> pd.Timestamp:
+    """An event's date is read along with the column's, so that both put the day and the month in one order."""
+    if not is_date(str(time)):  # such as "2020-07", which stands for its first day
+        return pd.Timestamp(time)
+    together = dates(pd.Series([*column, time], dtype=object, name=column.name), Options())
+    assert together is not None
+    return together.iloc[-1]

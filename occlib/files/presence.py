@@ -150,8 +150,8 @@ def read(text: str, options: Options) -> Surveys:
     records = dict(lines.lines[1 : rows + 1])
     words = [
         "This is a PRESENCE file.",
-        f"Lines {min(records)} to {max(records)} are the detections, of {surveys.n_species} species: a row a site"
-        f"{', and last its frequency' * (table.shape[1] > visits)}.",
+        f"Lines {min(records)} to {max(records)} are the detections, of {surveys.n_species} species: one row per site"
+        f"{', and last its frequency' if table.shape[1] > visits else ''}.",
         f"The seasons have {', '.join(map(str, lengths))} visits.",
         f"Site covariates: {listing(by_site, 12)}. Visit covariates: {listing(by_survey, 12)}.",
     ]

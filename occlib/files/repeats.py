@@ -65,9 +65,10 @@ def _by_another_column(
     for i in sorted(helpful, key=lambda i: (left[i], others[i].nunique()))[:MOST_OFFERS]:
         name = _name(single[i])
         if not layout.visits and (not stated["visit"] or not left[i]):
-            choices[f"take {name!r} as {'part of ' * bool(stated['visit'])}the visit"] = {
-                "visit": (*stated["visit"], name) if stated["visit"] else name
-            }
+            if stated["visit"]:
+                choices[f"take {name!r} as part of the visit"] = {"visit": (*stated["visit"], name)}
+            else:
+                choices[f"take {name!r} as the visit"] = {"visit": name}
         leaves_visits = layout.visits or stated["visit"] or left[i]
         splits_no_others = (others[i].groupby(site).nunique() <= copies).all()
         if stated["site"] and leaves_visits and splits_no_others:

@@ -149,9 +149,8 @@ def with_file_names_read(table: pd.DataFrame, sites: Collection[str], options: O
     source = max(
         ("prefix", "folder"), key=lambda p: (parts[p].map(cells.fold).isin(known).sum(), parts[p].any())
     )
-    starts = pd.to_datetime(parts["day"] + parts["clock"], format="%Y%m%d%H%M%S", errors="coerce").to_numpy()[
-        codes
-    ]
+    stamps = parts["day"] + "_" + parts["clock"]
+    starts = dates.as_timestamps(dates.moments(stamps, options).seconds).to_numpy()[codes]
     if len(sites) and (into := find(table, "seconds")):
         seconds = cells.amounts(table[into], options, "the seconds into the recording")
         starts = starts + np.nan_to_num(seconds).astype("timedelta64[s]")

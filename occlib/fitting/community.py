@@ -25,7 +25,7 @@ from typing import NamedTuple
 import numpy as np
 
 from occlib.arrays import Array
-from occlib.fitting.bfgs import climb
+from occlib.fitting.bfgs import optimise
 from occlib.fitting.species_likelihood import SpeciesLikelihood
 from occlib.repeat import progress
 
@@ -134,7 +134,7 @@ class Marginal:
             return (logliks - (z**2).sum(axis=1) / 2)[species], (sd * gradients - z)[species]
 
         scale = np.linalg.inv(cholesky).swapaxes(1, 2)
-        return np.array([peak.theta for peak in climb(penalised, z.copy(), scale, tolerance)])
+        return np.array([solution.theta for solution in optimise(penalised, z.copy(), scale, tolerance)])
 
     def _derivatives(self, w: Array) -> tuple[Array, Array, Array]:
         logliks, gradient = self.likelihood(w)
@@ -205,7 +205,7 @@ class Marginal:
             next(steps)
             return self(phis)
 
-        phi, loglik, finished = climb(with_progress, phi[None], self.scale(phi), TOLERANCE)[0]
+        phi, loglik, finished = optimise(with_progress, phi[None], self.scale(phi), TOLERANCE)[0]
         sds = self.hierarchy.is_sd
         phi[sds] = np.abs(phi[sds])  # the likelihood is the same at −σ, which lets the search pass through 0
         if (tiny := sds & (phi < NO_SD)).any():

@@ -17,9 +17,9 @@ from occlib.surveys import Surveys
 
 # What each result cannot honour, when sites depend on one another.
 CAVEATS = {
-    "bootstrap": "This test redraws each site alone, under the pressure from its real neighbours, so it is only a "
+    "bootstrap": "This test redraws each site alone, with its real connectivity, so it is only a "
     "guide. Prefer fit.checks().",
-    "held-out sites": "The neighbours' pressure and its reach come from every site's records, those held out among "
+    "held-out sites": "The connectivity and its reach come from every site's records, those held out among "
     "them, so these scores flatter the models that use it.",
     "new sites": "The new rows are each other's only neighbours. Give every site that could send colonists, "
     "and no closer together than real sites lie.",
@@ -27,7 +27,7 @@ CAVEATS = {
 
 
 def coupled_families(model: Declaration) -> list[str]:
-    """Those whose formulas name the pressure of the model's neighbours."""
+    """Those whose formulas name connectivity to the model's neighbours."""
     if model.neighbours is None:
         return []
     terms, found = {fold(term) for term in model.neighbours.terms(model.species)}, []
@@ -72,7 +72,7 @@ class Coupling:
 
     def felt(self, occupied: Array) -> dict[str, Array]:
         """Each term's values, from each species' presence with the sites last."""
-        return dict(zip(self.terms, self.landscape.pressure(occupied, self.reach), strict=True))
+        return dict(zip(self.terms, self.landscape.connectivity(occupied, self.reach), strict=True))
 
     def added_to(self, surveys: Surveys) -> Surveys:
         return surveys.with_aliases({term: values.T for term, values in self.felt(self.occupied).items()})

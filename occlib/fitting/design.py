@@ -22,10 +22,10 @@ from occlib.errors import DataError, ModelError, listing
 from occlib.fitting.coupling import Coupling, coupled_families
 from occlib.fitting.formulas import parse
 from occlib.fitting.groups import Groups
+from occlib.fitting.ordering import OrderConstraint
 from occlib.fitting.plain import INTERCEPT
 from occlib.fitting.predictors import Predictors
 from occlib.fitting.random_effects import GroupEffect, RandomEffects
-from occlib.fitting.walls import Wall
 from occlib.surveys import Surveys
 
 # A family, or one of its random effects by `GroupEffect.key` -> (column, visit, season, site), standardised
@@ -89,7 +89,9 @@ class Design:
             sum(np.abs(self.loadings[key]).sum(axis=(0, 1)) for key in keys) > 1e-6
             for keys in self.parts.values()
         ]
-        self.walls = [self._wall(pair, records) for pair in model.below if self._could_cross(*pair)]
+        self.order_constraints = [
+            self._order_constraint(pair, records) for pair in model.below if self._could_cross(*pair)
+        ]
 
     @property
     def k(self) -> int:
@@ -161,8 +163,8 @@ class Design:
 
     def inside(self, thetas: Array) -> Array:
         """Starts that respect the model's `below`."""
-        for wall in self.walls:
-            thetas = wall.inside(thetas)
+        for constraint in self.order_constraints:
+            thetas = constraint.inside(thetas)
         return thetas
 
     def _could_cross(self, low: str, high: str) -> bool:
@@ -170,7 +172,7 @@ class Design:
             bool({low, high} & self.indices.keys()) and self.fixed.get(low) != 0 and self.fixed.get(high) != 1
         )
 
-    def _wall(self, pair: tuple[str, str], records: Records) -> Wall:
+    def _order_constraint(self, pair: tuple[str, str], records: Records) -> OrderConstraint:
         """For a typical site, wherever the likelihood uses the pair."""
         families = [self.model.family_of[name] for name in pair]
         stage = next(stage for stage, own in self.stages.items() if families[0] in own)
@@ -186,7 +188,7 @@ class Design:
                 offset += sign * logit(self.fixed[name])
             else:
                 away[self.indices[name][0]] = -sign
-        return Wall.of(
+        return OrderConstraint.of(
             pair, rows, offset, np.linalg.solve(self.whiten, away), (records.made @ records.weights).sum()
         )
 

@@ -17,7 +17,7 @@ from occlib.fitting.bfgs import RIVAL
 from occlib.fitting.design import Design
 from occlib.fitting.integration import GRID_ERROR
 from occlib.fitting.maximum import Maximum
-from occlib.fitting.search import SAME_PEAK
+from occlib.fitting.search import SAME_MAXIMUM
 from occlib.surveys.spacing import uneven_note
 
 EDGE = 1e-3
@@ -116,11 +116,11 @@ def undetectable_share(fit: Maximum) -> float:
 def _walls_reached(fit: Maximum) -> list[OccupancyWarning]:
     return [
         BoundaryWarning(
-            f"{wall.low} is held just below {wall.high}, and would pass it on some visits if it could. "
+            f"{constraint.low} is held just below {constraint.high}, and would pass it on some visits if it could. "
             "The intervals of both are too narrow. Simplify their formulas, or fix one at a known value."
         )
-        for wall in fit.design.walls
-        if wall.overshoot(fit.theta).any()
+        for constraint in fit.design.order_constraints
+        if constraint.violation(fit.theta).any()
     ]
 
 
@@ -169,11 +169,15 @@ def _flat_directions(fit: Maximum) -> list[OccupancyWarning]:
 
 
 def _search_troubles(fit: Maximum) -> list[OccupancyWarning]:
-    if not fit.peak.finished:
-        return [ConvergenceWarning("The search ran out of steps while still climbing. Simplify the model.")]
+    if not fit.solution.finished:
+        return [
+            ConvergenceWarning(
+                "The search ran out of steps while the likelihood was still rising. Simplify the model."
+            )
+        ]
     # A few wild starts always strand on a boundary, which says little against the best.
-    shortfall = fit.peak.loglik - fit.start_logliks
-    lower = shortfall > SAME_PEAK
+    shortfall = fit.solution.loglik - fit.start_logliks
+    lower = shortfall > SAME_MAXIMUM
     agreeing = len(lower) - lower.sum()
     if lower.mean() < 0.5 or (agreeing > 1 and shortfall[lower].min() > 10):
         return []

@@ -1,4 +1,4 @@
-"""The questions that a fit and a posterior both answer. They differ only in how they measure doubt."""
+"""The questions that a fit and a posterior both answer. They differ only in how they measure uncertainty."""
 
 import html
 import warnings
@@ -274,5 +274,5 @@ class Estimates(Shown):
     def _shown(self) -> tuple[str, pd.DataFrame]:
         heading, table = self._display()
         widened = f", widened by ĉ = {self.c_hat:.2f}" if self.c_hat > 1 else ""
-        typical = f", for {self.design.effects.typical}" * bool(self.design.effects)
+        typical = f", for {self.design.effects.typical}" if self.design.effects else ""
         return f"{heading}{widened}. Coefficients are logits{typical}.", table

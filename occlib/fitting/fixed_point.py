@@ -1,4 +1,8 @@
-"""Fit a model whose rates depend on the neighbours, by refitting until their pressure settles.
+"""Fit a model whose rates depend on the neighbours, by refitting until their connectivity settles.
+
+    S = connectivity(P(occupied | records so far; θ, S)),      θ = argmax L(θ; S)
+
+The two equations are solved by turns. The approach is that of the autologistic occupancy model (Yackulic et al. 2012).
 
 Each neighbour counts by its chance of being occupied given the records so far, and sites are otherwise taken as
 independent. That is an approximation to the joint likelihood, which has too many states to work out.
@@ -20,7 +24,7 @@ from occlib.fitting.coupling import Coupling
 from occlib.fitting.design import Design
 from occlib.fitting.maximum import Maximum
 from occlib.fitting.profile_walk import bracket, limit
-from occlib.fitting.search import SAME_PEAK, one_thread
+from occlib.fitting.search import SAME_MAXIMUM, one_thread
 from occlib.repeat import progress
 from occlib.surveys import Surveys
 
@@ -52,7 +56,7 @@ class FixedPoint(Maximum):
         fit = cls._held(Design(model, surveys, records, warm), records, n, near)._settled()
         if starts != 1:
             searched = fit.restarted(starts, seed, fit.theta)
-            fit = searched if searched.loglik < fit.loglik + SAME_PEAK else searched._settled()
+            fit = searched if searched.loglik < fit.loglik + SAME_MAXIMUM else searched._settled()
         if not fit.coupling.reach_estimated:
             return fit
         stride, drop = (STRIDE / 2, 0) if warm else (STRIDE, FAR_BELOW)
@@ -100,36 +104,36 @@ class Reaches:
         self.fit, self.centre = fit, float(np.log(fit.reach))
         nearest, across = fit.coupling.landscape.scales()
         self.bounds = np.log([nearest / 8, 2 * across])
-        self._heights = {self.centre: fit.loglik}
+        self._logliks = {self.centre: fit.loglik}
         self._within: dict[float, list[tuple[float, pd.DataFrame]]] = {}
 
     def _fit_at(self, place: float) -> FixedPoint:
         with one_thread():
             return self.fit.refitted(reach=float(np.exp(place)))
 
-    def height(self, place: float) -> float:
+    def loglik_at(self, place: float) -> float:
         place = float(np.clip(place, *self.bounds))
-        if place not in self._heights:
+        if place not in self._logliks:
             try:
-                self._heights[place] = self._fit_at(place).loglik
-            except DataError:  # so short a reach leaves some site with no pressure to take the log of
-                self._heights[place] = self.fit.loglik - 1e6
-        return self._heights[place]
+                self._logliks[place] = self._fit_at(place).loglik
+            except DataError:  # so short a reach leaves some site with no connectivity to take the log of
+                self._logliks[place] = self.fit.loglik - 1e6
+        return self._logliks[place]
 
     def best(self, stride: float, drop: float) -> float:
         def margin(place: float) -> float:
-            return self.height(place) - max(self._heights.values()) + drop
+            return self.loglik_at(place) - max(self._logliks.values()) + drop
 
         for way, end in zip((-1, 1), self.bounds, strict=True):
             bracket(margin, self.centre, way * stride, end)
-        top = max(self._heights, key=self._heights.__getitem__)
+        top = max(self._logliks, key=self._logliks.__getitem__)
         around = np.clip([top - stride, top + stride], *self.bounds)
-        minimize_scalar(lambda place: -self.height(place), bounds=around, options={"xatol": SAME_REACH})
-        return max(self._heights, key=self._heights.__getitem__)
+        minimize_scalar(lambda place: -self.loglik_at(place), bounds=around, options={"xatol": SAME_REACH})
+        return max(self._logliks, key=self._logliks.__getitem__)
 
     def limits(self, drop: float) -> list[float]:
         """Infinite on a side where the profile never falls so far."""
-        outwards = partial(limit, lambda place: self.height(place) - self.fit.loglik + drop, self.centre)
+        outwards = partial(limit, lambda place: self.loglik_at(place) - self.fit.loglik + drop, self.centre)
         ends = progress(zip((-1, 1), self.bounds, strict=True), "Reaches", 2)
         return [outwards(way * STRIDE / 2, end, growth=1, tolerance=0.002) for way, end in ends]
 

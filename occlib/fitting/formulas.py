@@ -55,8 +55,7 @@ class Formula:
             raise ModelError(
                 f"Cannot read the formula {self.place}: {self._explain(error)}. Write it as '~area + season', "
                 "with back quotes around a name that holds spaces or brackets."
-                + f" Add a random effect as a term of its own. {effects.OFFERED}"
-                * ("|" in aliased)
+                + (f" Add a random effect as a term of its own. {effects.OFFERED}" if "|" in aliased else "")
             ) from None
         if "1" not in terms:
             raise ModelError(f"In {self.place}, remove the '0' or '-1': every parameter has an intercept.")

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from occlib.arrays import Array, Seed
-from occlib.fitting.bfgs import Peak, climb
+from occlib.fitting.bfgs import Solution, optimise
 from occlib.fitting.laplace import Laplace
 from occlib.fitting.likelihood import Likelihood
 from occlib.fitting.search import search, step_scale
@@ -33,7 +33,7 @@ SETTLED, MAX_ROUNDS = 5e-4, 20  # in log-likelihood, for what the next round pro
 
 class Optimum(NamedTuple):
     likelihood: Likelihood  # on the grid that it needed
-    peak: Peak  # of the penalised log-likelihood
+    solution: Solution  # of the penalised log-likelihood
     start_logliks: Array  # the same, as reached from each start
     laplace: Laplace | None = None  # if there are groups
     grid_error: float = 0.0
@@ -42,8 +42,11 @@ class Optimum(NamedTuple):
     def loglik(self) -> float:
         """The marginal log-likelihood, without the penalty that enforces any order among the parameters."""
         correction = self.laplace.correction if self.laplace else 0
-        order_penalty = sum(wall.fall(self.peak.theta)[0] for wall in self.likelihood.design.walls)
-        return float(self.peak.loglik - correction + order_penalty)
+        order_penalty = sum(
+            constraint.penalty(self.solution.theta)[0]
+            for constraint in self.likelihood.design.order_constraints
+        )
+        return float(self.solution.loglik - correction + order_penalty)
 
     def objective(self, thetas: Array, numbers: Array | None = None) -> tuple[Array, Array]:
         """The penalised log-likelihood less the linear expansion of c, and its gradient, at each row."""
@@ -51,22 +54,23 @@ class Optimum(NamedTuple):
         if not self.laplace:
             return logliks, gradients
         # The tanh levels the expansion off. A straight line would lead for ever along a ridge where ℓ is flat.
-        moved, slope = np.tanh((thetas - self.peak.theta) / LINEAR_RANGE), self.laplace.correction_gradient
+        moved = np.tanh((thetas - self.solution.theta) / LINEAR_RANGE)
+        slope = self.laplace.correction_gradient
         return logliks - LINEAR_RANGE * moved @ slope, gradients - (1 - moved**2) * slope
 
     def maximised_from(self, theta: Array) -> "Optimum":
         """Over β and u, with the groups' sds held as they are in `theta`."""
         start = self.likelihood.design.inside(theta)
-        peak = climb(self.objective, start[None], step_scale(self.likelihood, start))[0]
+        solution = optimise(self.objective, start[None], step_scale(self.likelihood, start))[0]
         places = self.likelihood.design.effects.sd_of_own
-        peak.theta[places] = start[places]  # which rounding alone has moved
-        return self.expanded_at(peak.theta, peak.finished)
+        solution.theta[places] = start[places]  # which rounding alone has moved
+        return self.expanded_at(solution.theta, solution.finished)
 
     def expanded_at(self, theta: Array, finished: bool) -> "Optimum":
-        peak = Peak(theta, self.likelihood(theta)[0], finished)
+        solution = Solution(theta, self.likelihood(theta)[0], finished)
         laplace = Laplace(self.likelihood, theta) if self.likelihood.design.effects.by_group else None
-        start_logliks = self.start_logliks + peak.loglik - self.peak.loglik
-        return self._replace(peak=peak, start_logliks=start_logliks, laplace=laplace)
+        start_logliks = self.start_logliks + solution.loglik - self.solution.loglik
+        return self._replace(solution=solution, start_logliks=start_logliks, laplace=laplace)
 
 
 def maximise(
@@ -74,11 +78,13 @@ def maximise(
 ) -> Optimum:
     """`rough` leaves the groups' sds as they start. That will do if they start at a like model's, or only for draws."""
     optimum = Optimum(likelihood, *search(likelihood, starts, seed, hints))
-    if not likelihood.design.effects or np.isinf(optimum.peak.loglik):
+    if not likelihood.design.effects or np.isinf(optimum.solution.loglik):
         return optimum
     optimum = _on_a_fine_grid(optimum, starts, seed)
     if rough and likelihood.design.effects.by_group:
-        return optimum.expanded_at(likelihood.design.in_order(optimum.peak.theta), optimum.peak.finished)
+        return optimum.expanded_at(
+            likelihood.design.in_order(optimum.solution.theta), optimum.solution.finished
+        )
     optimum = _with_best_sds(optimum)
     if optimum.laplace:  # the new sds may call for a finer grid still
         checked = _on_a_fine_grid(optimum, 1, seed)
@@ -92,17 +98,19 @@ def _on_a_fine_grid(optimum: Optimum, starts: int | None, seed: Seed) -> Optimum
         finer, error = _finer(optimum)
         if error < GRID_ERROR or finer is None:
             return optimum._replace(grid_error=error)
-        peak, start_logliks = search(finer, starts if error > MISLED else 1, seed, [optimum.peak.theta])
+        solution, start_logliks = search(
+            finer, starts if error > MISLED else 1, seed, [optimum.solution.theta]
+        )
         if error <= MISLED:
-            start_logliks = optimum.start_logliks + peak.loglik - optimum.peak.loglik
-        optimum = Optimum(finer, peak, start_logliks)
+            start_logliks = optimum.start_logliks + solution.loglik - optimum.solution.loglik
+        optimum = Optimum(finer, solution, start_logliks)
 
 
 def _finer(optimum: Optimum) -> tuple[Likelihood | None, float]:
     """The refinement that changes the log-likelihood most, unless it is too large to fit with, and that change."""
     likelihood, effects = optimum.likelihood, optimum.likelihood.design.effects
     options = [likelihood.with_effects(effects.refined(number)) for number in range(len(effects.by_site))]
-    errors = [abs(option(optimum.peak.theta)[0] - optimum.peak.loglik) for option in options]
+    errors = [abs(option(optimum.solution.theta)[0] - optimum.solution.loglik) for option in options]
     if not options:
         return None, 0.0
     finer = options[int(np.argmax(errors))]
@@ -115,7 +123,7 @@ def _finer(optimum: Optimum) -> tuple[Likelihood | None, float]:
 def _with_best_sds(optimum: Optimum) -> Optimum:
     if not optimum.likelihood.design.effects.by_group:
         return optimum
-    optimum = optimum.expanded_at(optimum.peak.theta, optimum.peak.finished)
+    optimum = optimum.expanded_at(optimum.solution.theta, optimum.solution.finished)
     last_step = np.zeros(len(optimum.likelihood.design.effects.by_group))
     damping = np.ones(len(last_step))
     for number in progress(range(MAX_ROUNDS), "Random effects"):
@@ -133,15 +141,15 @@ def _with_best_sds(optimum: Optimum) -> Optimum:
         optimum = optimum.maximised_from(here.towards(sds))
         if promise < GRID_ERROR and best.all() and abs(optimum.loglik - before) < 4 * SETTLED:
             return optimum
-    return optimum._replace(peak=optimum.peak._replace(finished=bool(promise < GRID_ERROR)))
+    return optimum._replace(solution=optimum.solution._replace(finished=bool(promise < GRID_ERROR)))
 
 
 def _with_exact_zeros(optimum: Optimum) -> Optimum:
     design = optimum.likelihood.design
-    theta = design.in_order(optimum.peak.theta)
+    theta = design.in_order(optimum.solution.theta)
     for placed in design.effects.by_site:
         if theta[placed.sd] < NO_SD:
             theta[placed.sd] = 0
-    if (theta == optimum.peak.theta).all():
+    if (theta == optimum.solution.theta).all():
         return optimum
-    return optimum.expanded_at(theta, optimum.peak.finished)
+    return optimum.expanded_at(theta, optimum.solution.finished)

@@ -1,4 +1,14 @@
-"""The log-likelihood of a design and its exact gradient."""
+"""The log-likelihood of a design and its exact gradient.
+
+Every probability in a model's tables is a product of parameters q and their complements, and logit(q) = xᵀβ. By
+Fisher's identity, the gradient of log L is the expected gradient of the log-likelihood with the latent states known
+(Cappé, Moulines and Rydén 2005, chapter 10). That is the score of a logistic regression,
+
+    ∂ log L/∂β = Σ (successes − trials × q) x
+
+where `successes` is the expected number of uses of q, and `trials` adds those of 1 − q. The forward-backward pass
+gives both.
+"""
 
 import copy
 from collections.abc import Iterator, Sequence
@@ -62,7 +72,7 @@ class Likelihood:
         return float(loglik[0]), gradient[0]
 
     def batch(self, thetas: Array, numbers: Array | None = None) -> tuple[Array, Array]:
-        """The log-likelihood and gradient at each row of `thetas`. All climbers share it, whatever their `numbers`."""
+        """The log-likelihood and gradient at each row of `thetas`. All searches share it, whatever their `numbers`."""
         loglik, gradient = self.unpenalised(thetas)
         if not self.design.effects.by_group:
             return loglik, gradient
@@ -103,7 +113,7 @@ class Likelihood:
         for placed in effects.by_site:  # a site tells no more than if its effect were seen
             total[placed.sd, placed.sd] = min(placed.direction @ total @ placed.direction, self.weights.sum())
         total[effects.own, effects.own] += effects.precision(theta)
-        total[effects.sd_of_own, effects.sd_of_own] = total.max(initial=0)  # no climb moves these
+        total[effects.sd_of_own, effects.sd_of_own] = total.max(initial=0)  # no search moves these
         return total
 
     def by_site(self, theta: Array) -> tuple[Array, Array]:
@@ -164,9 +174,9 @@ def evaluate(
                     by_column = (score @ columns.T).reshape(len(at_nodes), -1)
                     gradient += by_column @ design.loadings[key].reshape(by_column.shape[1], -1)
     gradient = design.effects.from_nodes(gradient)
-    for wall in design.walls:
-        fall, slope = wall.fall(thetas)
-        loglik, gradient = loglik - fall, gradient - slope
+    for constraint in design.order_constraints:
+        penalty, slope = constraint.penalty(thetas)
+        loglik, gradient = loglik - penalty, gradient - slope
     return loglik, gradient
 
 

@@ -1,4 +1,4 @@
-"""The highest point of a likelihood, and the curvature there. `oc.Fit` adds all that can be asked of it."""
+"""The maximum of a likelihood, and the curvature there. `oc.Fit` adds all that can be asked of it."""
 
 import copy
 import warnings
@@ -74,9 +74,9 @@ class Maximum(Estimates):
         starts = None if starts is None else require_count("starts", starts)
         with one_thread():
             self.optimum = maximise(self.likelihood, starts, seed, hints, self.rough)
-        self.likelihood, self.peak, self.start_logliks = self.optimum[:3]
+        self.likelihood, self.solution, self.start_logliks = self.optimum[:3]
         self.design, self.loglik = self.likelihood.design, self.optimum.loglik
-        self.theta = self.design.in_order(self.peak.theta)
+        self.theta = self.design.in_order(self.solution.theta)
         self.laplace = self.optimum.laplace
 
     def restarted(self, starts: int | None, seed: Seed, start: Array) -> Self:

@@ -148,7 +148,7 @@ def _check_gaps(
             f"{formula.place} needs {name!r}, which is missing at {sites.sum()} of {len(sites)} sites "
             f"({listing(surveys.sites[sites], 5)}). Supply it, or choose: "
             "oc.resolve_gaps(surveys, models, 'drop') leaves those sites out, "
-            + "'visits' leaves out only the visits concerned, " * by_visit
+            + ("'visits' leaves out only the visits concerned, " if by_visit else "")
             + "and 'fill' uses the mean or commonest label. In 04_your_own_data, set gaps to that word.",
             name,
             sites,

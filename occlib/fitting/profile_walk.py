@@ -1,4 +1,4 @@
-"""Walk along a profile likelihood, to where it has fallen far enough."""
+"""Find where a profile likelihood has fallen far enough: bracket the place, and then use Brent's method."""
 
 from collections.abc import Callable
 from math import copysign, inf

@@ -75,8 +75,8 @@ def grid(levels: tuple[int, ...]) -> tuple[Array, Array]:
     lines = [np.arange(-int(span * 2**level), int(span * 2**level) + 1) / 2**level for level in levels]
     nodes = np.array(list(product(*lines)))
     nodes = nodes[np.linalg.norm(nodes, axis=1) <= span]
-    heights = np.exp(-(nodes**2).sum(axis=1) / 2)
-    return nodes, heights / heights.sum()
+    densities = np.exp(-(nodes**2).sum(axis=1) / 2)
+    return nodes, densities / densities.sum()
 
 
 @dataclass(frozen=True)
@@ -182,7 +182,7 @@ class RandomEffects:
         return np.asarray(np.abs(thetas[..., self.sd_of_own]).clip(min=LEAST_SD) ** -2.0)
 
     def penalty(self, thetas: Array) -> tuple[Array, Array]:
-        """Its size and gradient. The sds get no slope, so a climb leaves them to `laplace`."""
+        """Its size and gradient. The sds get no slope, so a search leaves them to `laplace`."""
         slopes = np.zeros(thetas.shape)
         slopes[:, self.own] = thetas[:, self.own] * self.precision(thetas)
         return (slopes * thetas).sum(axis=1) / 2, slopes

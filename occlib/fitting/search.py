@@ -1,4 +1,11 @@
-"""Find the highest point of a likelihood from several starts."""
+"""Find the global maximum of a likelihood, by local searches from several starts.
+
+When n starts have found w distinct maxima, the expected share of further starts that would find a new one is
+
+    w (w + 1) / (n (n − 1))
+
+(Boender and Rinnooy Kan 1987). Starts are added until that is below the risk allowed.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,12 +18,12 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from occlib.arrays import Array, Seed
-from occlib.fitting.bfgs import HOPELESS, RIVAL, Peak, climb, leader, race
+from occlib.fitting.bfgs import HOPELESS, RIVAL, Solution, leader, optimise, race
 from occlib.fitting.likelihood import Likelihood
 from occlib.fitting.uncertainty import Uncertainty
 from occlib.repeat import progress
 
-SAME_PEAK = 0.01  # log-likelihoods closer than this count as one maximum
+SAME_MAXIMUM = 0.01  # log-likelihoods closer than this count as one maximum
 CONSENSUS = 0.95  # of the starts at the best: then the odd one stranded on a boundary is no rival
 FRESH = 10  # starts that owe nothing to earlier ones
 CHEAP_CELLS = 2_000  # on a smaller study the first start joins the race, and on a larger it shows the way
@@ -58,34 +65,35 @@ def step_scale(likelihood: Likelihood, theta: Array, least: float = 0.5) -> Arra
 
 def search(
     likelihood: Likelihood, starts: int | None, seed: Seed, hints: Sequence[Array] = ()
-) -> tuple[Peak, Array]:
-    """Return the best peak, and the height reached from every start.
+) -> tuple[Solution, Array]:
+    """Return the best solution, and the log-likelihood reached from every start.
 
     Any `hints` come first, or else the design's origin. The rest are random.
     """
     k, origin, rng = likelihood.design.size, likelihood.design.origin, np.random.default_rng(seed)
-    cheap, peaks = likelihood.cells <= CHEAP_CELLS, []
+    cheap, solutions = likelihood.cells <= CHEAP_CELLS, []
     if starts == 1 or hints or not (k and cheap):
         openings = [(hint, step_scale(likelihood, hint)) for hint in hints] or [_opening(likelihood)]
         points, scales = map(np.array, zip(*openings, strict=True))
-        peaks = climb(likelihood.batch, points, scales)
-        if starts == 1 or not k or np.isinf(peaks[0].loglik):
-            return _best(peaks), _heights(peaks)
-    scale = step_scale(likelihood, _best(peaks).theta if peaks else origin)
+        solutions = optimise(likelihood.batch, points, scales)
+        if starts == 1 or not k or np.isinf(solutions[0].loglik):
+            return _best(solutions), _logliks(solutions)
+    scale = step_scale(likelihood, _best(solutions).theta if solutions else origin)
     effort = effort_for(likelihood, scale)
     for _ in progress(count(), "Starts"):
-        wanted = starts or starts_needed(_heights(peaks), effort)
-        numbers = range(len(peaks), wanted)[: max(RACE_CELLS // likelihood.cells, 1)]
+        wanted = starts or starts_needed(_logliks(solutions), effort)
+        numbers = range(len(solutions), wanted)[: max(RACE_CELLS // likelihood.cells, 1)]
         if not numbers:
             break
-        points = np.array([_start(likelihood, number, peaks, effort, rng) for number in numbers])
-        points = likelihood.design.effects.with_groups_of(points, peaks[0].theta if peaks else origin)
-        peaks = race(likelihood.batch, likelihood.design.inside(points), scale, peaks, effort.far_off)
-        if np.isinf(peaks[0].loglik):
-            return peaks[0], _heights(peaks)
+        points = np.array([_start(likelihood, number, solutions, effort, rng) for number in numbers])
+        points = likelihood.design.effects.with_groups_of(points, solutions[0].theta if solutions else origin)
+        solutions = race(likelihood.batch, likelihood.design.inside(points), scale, solutions, effort.far_off)
+        if np.isinf(solutions[0].loglik):
+            return solutions[0], _logliks(solutions)
     # A start near a boundary finds so little slope there that only long steps show what is left to gain.
-    best = _best(peaks).theta
-    return climb(likelihood.batch, best[None], step_scale(likelihood, best, least=1e-9))[0], _heights(peaks)
+    best = _best(solutions).theta
+    polished = optimise(likelihood.batch, best[None], step_scale(likelihood, best, least=1e-9))[0]
+    return polished, _logliks(solutions)
 
 
 def effort_for(likelihood: Likelihood, scale: Array) -> Effort:
@@ -96,48 +104,45 @@ def effort_for(likelihood: Likelihood, scale: Array) -> Effort:
     return PRECISE if precise else AMPLE
 
 
-def starts_needed(heights: Array, effort: Effort) -> int:
-    """Boender and Rinnooy Kan's (1987) stopping rule.
-
-    When n starts have found w maxima, the share of starts that would find a new one is about w(w + 1) / n(n - 1).
-    """
-    gaps = np.sort(heights.max(initial=-np.inf) - heights)
-    if (gaps < SAME_PEAK).sum() >= CONSENSUS * len(gaps):
+def starts_needed(logliks: Array, effort: Effort) -> int:
+    """The n at which the formula above falls to the risk allowed."""
+    gaps = np.sort(logliks.max(initial=-np.inf) - logliks)
+    if (gaps < SAME_MAXIMUM).sum() >= CONSENSUS * len(gaps):
         return effort.least
     gaps = gaps[gaps < RIVAL]
-    # A start that cannot win stops short of its peak, and the more so the lower that is.
-    found = 1 + int((np.diff(gaps) > SAME_PEAK + 0.01 * gaps[:-1]).sum())
+    # A start that cannot win stops short of its maximum, and the more so the lower that is.
+    found = 1 + int((np.diff(gaps) > SAME_MAXIMUM + 0.01 * gaps[:-1]).sum())
     needed = math.ceil(0.5 + math.sqrt(0.25 + found * (found + 1) / effort.risk) - 1e-9)
     return min(max(needed, effort.least), effort.most)
 
 
 def _start(
-    likelihood: Likelihood, number: int, peaks: list[Peak], effort: Effort, rng: np.random.Generator
+    likelihood: Likelihood, number: int, solutions: list[Solution], effort: Effort, rng: np.random.Generator
 ) -> Array:
     if not number:
         return likelihood.design.origin
     start = rng.normal(0, effort.spreads[number % len(effort.spreads)], likelihood.design.size)
-    if number < FRESH or not number % 2 or not peaks:
+    if number < FRESH or not number % 2 or not solutions:
         return start
-    # Rival peaks mostly differ in one family, so redraw just that.
+    # Rival maxima mostly differ in one family, so redraw just that.
     families = likelihood.design.coordinates
-    return np.where(families[rng.integers(len(families))], 2 * start, _best(peaks).theta)
+    return np.where(families[rng.integers(len(families))], 2 * start, _best(solutions).theta)
 
 
 def _opening(likelihood: Likelihood) -> tuple[Array, Array]:
     """Where to start, and on what scale. For a large study, a sample of its sites shows the way."""
     origin, sample = likelihood.design.origin, likelihood.sample()
     if (ratio := len(likelihood.blocks) / len(sample.blocks)) > 3 and origin.size:
-        pilot = climb(sample.batch, origin[None], step_scale(sample, origin), 0.01)[0].theta
+        pilot = optimise(sample.batch, origin[None], step_scale(sample, origin), 0.01)[0].theta
         spread = Uncertainty(sample.batch, pilot)
         if not spread.flat.size and np.linalg.norm(spread.sound, axis=0).max() < 0.5:
             return pilot, spread.sound / np.sqrt(ratio)
     return origin, step_scale(likelihood, origin)
 
 
-def _heights(peaks: list[Peak]) -> Array:
-    return np.array([peak.loglik for peak in peaks])
+def _logliks(solutions: list[Solution]) -> Array:
+    return np.array([solution.loglik for solution in solutions])
 
 
-def _best(peaks: list[Peak]) -> Peak:
-    return peaks[leader(_heights(peaks))]
+def _best(solutions: list[Solution]) -> Solution:
+    return solutions[leader(_logliks(solutions))]

@@ -1,4 +1,13 @@
-"""Standard errors from the Hessian, kept for sound estimates and withheld from the others."""
+"""Standard errors from the Hessian, kept for sound estimates and withheld from the others.
+
+The covariance of a maximum-likelihood estimate is about the inverse of the observed information, I = −∂² log L/∂θ².
+With I = V diag(λ) Vᵀ, the delta method gives a quantity whose gradient is g the variance
+
+    Σ_j (gᵀv_j)² / λ_j
+
+An eigenvalue near 0 marks a direction that the data do not identify (Cole 2020, Parameter Redundancy and
+Identifiability).
+"""
 
 import copy
 from collections.abc import Callable

@@ -1,4 +1,10 @@
-"""Profile-likelihood intervals, which need no standard error and so still work on a boundary."""
+"""Profile-likelihood intervals, which need no standard error and so still work on a boundary.
+
+The profile of a quantity a = dᵀθ is ℓ_p(a), the maximum of the log-likelihood with a held fixed. The interval holds
+every a for which (Venzon and Moolgavkar 1988)
+
+    2 [ℓ(θ̂) − ℓ_p(a)] ≤ ĉ × the quantile of χ² with 1 degree of freedom
+"""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +14,7 @@ from scipy.special import chdtri, expit
 
 from occlib.arrays import Array
 from occlib.errors import ModelError
-from occlib.fitting.bfgs import climb
+from occlib.fitting.bfgs import optimise
 from occlib.fitting.laplace import MAX_SD
 from occlib.fitting.maximum import Maximum
 from occlib.fitting.profile_walk import Margin, limit
@@ -55,8 +61,8 @@ def _margin(fit: Maximum, direction: Array, drop: float) -> Margin:
     def margin(value: float) -> float:
         starts = np.array([origin + along * (value - direction @ origin) for origin in origins])
         return (
-            max(peak.loglik for peak in climb(fit.optimum.objective, starts, others, 1e-7))
-            - fit.peak.loglik
+            max(solution.loglik for solution in optimise(fit.optimum.objective, starts, others, 1e-7))
+            - fit.solution.loglik
             + drop
         )
 
@@ -82,7 +88,7 @@ def _sd_limits(fit: Maximum, placed: Placed, drop: float) -> list[float]:
         theta[placed.own] *= sd / max(estimate, sd, 1e-9)
         there = fit.optimum.maximised_from(theta)
         # Once more, since the first search used the expansion at the estimate.
-        return there.maximised_from(there.peak.theta).loglik - fit.loglik + drop
+        return there.maximised_from(there.solution.theta).loglik - fit.loglik + drop
 
     margin = _margin(fit, direction, drop) if placed.effect.by == "site" else by_laplace
     lower = 0.0 if margin(0) >= 0 else brentq(margin, 0, estimate, xtol=1e-3)

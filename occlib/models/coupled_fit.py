@@ -41,9 +41,7 @@ class CoupledFit(Fit, FixedPoint):
     def _troubles(self) -> list[OccupancyWarning]:
         found = super()._troubles()
         if not self.coupling.settled:
-            message = (
-                f"The neighbours' pressure had not settled after {MAX_REFITS} refits. Simplify the model."
-            )
+            message = f"The connectivity had not settled after {MAX_REFITS} refits. Simplify the model."
             found.append(ConvergenceWarning(message))
         if self.coupling.reach_estimated and np.abs(np.log(self.reach) - self._reaches.bounds).min() < 0.1:
             message = (
@@ -55,5 +53,5 @@ class CoupledFit(Fit, FixedPoint):
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         heading, table = super()._display()
-        reach = f", reach = {self.reach:.4g}" * self.coupling.reach_estimated
+        reach = f", reach = {self.reach:.4g}" if self.coupling.reach_estimated else ""
         return f"{heading}{reach} (approximate, with the neighbours' states unknown)", table

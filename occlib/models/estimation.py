@@ -8,7 +8,7 @@ from occlib.arrays import Seed
 from occlib.engine.declaration import Declaration
 from occlib.engine.records import Records
 from occlib.errors import ModelError
-from occlib.fitting.batch import climb_together
+from occlib.fitting.batch import optimise_together
 from occlib.fitting.bfgs import FINE
 from occlib.fitting.coupling import coupled_families
 from occlib.fitting.design import Design
@@ -55,7 +55,7 @@ def estimate(
 
 
 def estimate_each(model: Declaration, studies: Sequence[Surveys], starts: int | None) -> list[Fit]:
-    """As `estimate` for each. With one start, the studies whose designs agree with the first climb together."""
+    """As `estimate` for each. With one start, the studies whose designs agree with the first are optimised together."""
     if starts != 1 or len(studies) == 1 or coupled_families(model) or model.effects:
         return [estimate(model, surveys, starts=starts) for surveys in studies]
     with one_thread():
@@ -64,10 +64,10 @@ def estimate_each(model: Declaration, studies: Sequence[Surveys], starts: int | 
         first, origin = designs[0], designs[0].origin
         alike = [number for number, design in enumerate(designs) if _agree(design, first)]
         scale = step_scale(Likelihood(first, records[0]), origin)
-        peaks = climb_together(
+        solutions = optimise_together(
             first, [records[number] for number in alike], first.matrices, origin, scale, FINE
         )
-        hints = {number: [peak.theta] for number, peak in zip(alike, peaks, strict=True)}
+        hints = {number: [solution.theta] for number, solution in zip(alike, solutions, strict=True)}
         return [
             Fit(*study, None, 1, 0, hints.get(number, ()))
             for number, study in enumerate(zip(designs, studies, records, strict=True))

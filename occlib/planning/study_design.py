@@ -1,4 +1,10 @@
-"""Before the field work: what a study of a given size can estimate, and tell apart."""
+"""Before the field work: what a study of a given size can estimate, and tell apart.
+
+Fitting a model to the expected frequencies of N sites gives standard errors, and a likelihood-ratio statistic λ against
+a simpler model (Burnham et al. 1987; Bailey et al. 2007). For a study of n sites,
+
+    se(n) = se(N) √(N / n),      power(n) = P(χ² with non-centrality λ n / N exceeds its critical value)
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -275,7 +281,7 @@ def rehearse(
     """
 
     def outcome(fit: Fit, ratio: float, df: int) -> tuple[pd.DataFrame, float, bool]:
-        if not fit.peak.finished:
+        if not fit.solution.finished:
             raise ArithmeticError("the fit did not converge")
         rejected = float(special.chdtrc(df, ratio) < alpha) if df else np.nan
         return scenario.against_truth(fit), rejected, bool(fit.uncertainty.flat.size)

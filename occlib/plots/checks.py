@@ -75,7 +75,7 @@ def residual_picture(fit: Fit, covariates: Sequence[str] | None = None, syntheti
     >>> [axes.get_title() for axes in picture.axes]
     ['By season', 'By visit', 'By area']
     """
-    groupings = ["season"] * (fit.surveys.n_seasons > 1) + ["visit"]
+    groupings = ["season", "visit"] if fit.surveys.n_seasons > 1 else ["visit"]
     groupings += telling_covariates(fit)[:4] if covariates is None else covariates
     picture, grid = panels(len(groupings), synthetic)
     for axes, by in zip(grid, groupings, strict=True):

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from occlib.engine.declaration import Values
 from occlib.engine.effects import split_values
 from occlib.engine.process import Process
-from occlib.engine.simulation import alone, course
+from occlib.engine.simulation import alone, marginals
 from occlib.plots.figures import BLUE, GREEN, SPECIES, Picture, described, draw_histories, figure
 
 SITES = 30
@@ -27,7 +27,7 @@ def behaviour(model: Process, values: Values, seasons: int, visits: int, seed: i
 
 def _through_time(axes: Axes, model: Process, values: Values, seasons: int) -> str:
     initial, transition = model.chain(model.rates(values, model.stages(seasons)[:-1]))
-    states = course(initial, alone(transition), range(seasons - 1))[..., 0]
+    states = marginals(initial, alone(transition), range(seasons - 1))[..., 0]
     forever = model.stationary(values).to_numpy()[0] if seasons > 1 else None
     ends = []
     for number, name in enumerate(model.presence):
@@ -45,6 +45,6 @@ def _through_time(axes: Axes, model: Process, values: Values, seasons: int) -> s
         yticks=(0, 0.5, 1),
     )
     axes.set_xticks(sorted({1, (seasons + 1) // 2, seasons}))
-    axes.set_title("Through time" + " (dotted: the long run)" * (seasons > 1))
+    axes.set_title("Through time" + (" (dotted: the long run)" if seasons > 1 else ""))
     axes.legend(loc="upper right", ncols=2)
     return ", ".join(ends)

@@ -43,7 +43,7 @@ _USER_ERRORS = {"ScorecardError"} | {
 def home(prefer_current: bool = True) -> Path:
     """The folder that holds notebooks/ and data/: the current one, the checkout, or the installed copy."""
     package = Path(__file__).parents[1]
-    places = [Path.cwd()] * prefer_current + [package / "_bundled", package.parent]
+    places = ([Path.cwd()] if prefer_current else []) + [package / "_bundled", package.parent]
     return next(place for place in places if (place / "notebooks/00_start_here.ipynb").exists())
 
 

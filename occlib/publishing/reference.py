@@ -36,9 +36,10 @@ RESULTS = (
 )  # users never build one
 HEAD = """# Reference
 
-This page helps you look up any function, class or method. Shift-Tab shows the same text in Jupyter, and `make reference` makes the page from it.
-The models, readers and results come first, and then the [rule-based models](#ocrulesanalysis), the [field studies](#occlibdatasetsfetch),
-[study design](#occlibplanningstudy_designscenario) and [figures for papers](#occlibplotseffectsdraw_effects). Every example runs as a test, after these imports:
+This page helps you look up any function, class or method. Shift-Tab shows the same text in Jupyter.
+The models, readers and results come first. Then come the [rule-based models](#ocrulesanalysis),
+the [field studies](#occlibdatasetsfetch), [study design](#occlibplanningstudy_designscenario) and
+[figures for papers](#occlibplotseffectsdraw_effects). Every example runs as a test, after these imports:
 
 ```python
 import numpy as np

@@ -373,7 +373,7 @@ def _cases(
             counts[model] = max(counts[model], one * k, other * k)
     for records, names in left_out.items():
         resurvey.options.assume(
-            f"Left out {records}, for {'each of ' * (len(names) > 1)}{listing(names, 30)}."
+            f"Left out {records}, for {'each of ' if len(names) > 1 else ''}{listing(names, 30)}."
         )
     nulls = {k: f"null ({k} classes)" if i else "null" for i, k in enumerate(dict.fromkeys(counts.values()))}
     cases: dict[tuple[str, str], Case] = {}

@@ -1,5 +1,10 @@
 """How many sites a rule gets wrong: on average, by simulation, and as an exact distribution.
 
+In Skelly and Meir's (1997) model, each of the n sites of a class changes with the probability c / n that was observed
+there. A mistake is a site whose simulated state differs from its real one, so the class contributes on average
+
+    c (1 − c/n) + (n − c) c/n = 2 c (n − c) / n
+
 `before` and `after` hold 1, 0 or NaN for each site, or have a column for each interval between surveys.
 Sites are split by `classes`, then at random into `random_classes`. `extinction_classes`, if given,
 replace `classes` for the sites that began occupied.
@@ -107,7 +112,7 @@ def leave_one_out_mistakes(
 def batches(runs: int, width: int) -> list[int]:
     """Split the runs, so that memory does not grow with their number."""
     whole, rest = divmod(require_count("runs", runs), size := max(BATCH_CELLS // max(width, 1), 1))
-    return [size] * whole + [rest] * bool(rest)
+    return [size] * whole + ([rest] if rest else [])
 
 
 def mistaken(changes: Changes, random_classes: int, runs: int, rng: np.random.Generator) -> Array:

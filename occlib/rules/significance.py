@@ -1,4 +1,11 @@
-"""Does a rule beat chance? The paper's t test, and a permutation test."""
+"""Does a rule beat chance? The paper's t test, and a permutation test.
+
+Skelly and Meir (1997) compare two models' runs as if each were a sample of n sites, on 2n − 2 degrees of freedom:
+
+    t = (mean₁ − mean₂) / √((sd₁² + sd₂²) / n)
+
+The permutation test gives p = (1 + the shuffles with as few mistakes) / (1 + all shuffles) (Phipson and Smyth 2010).
+"""
 
 from typing import Any
 

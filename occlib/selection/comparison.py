@@ -1,4 +1,12 @@
-"""Fit a set of candidate models, rank them and average over them."""
+"""Fit a set of candidate models, rank them and average over them.
+
+With k coefficients and a sample size n (Burnham and Anderson 2002),
+
+    AICc = −2 log L + 2k + 2k (k + 1) / (n − k − 1),      weight_i ∝ exp(−ΔAICc_i / 2)
+    average = Σ weight_i estimate_i,      its variance = Σ weight_i [se_i² + (estimate_i − average)²]
+
+QAICc divides log L by ĉ, and adds 1 to k.
+"""
 
 import warnings
 from collections.abc import Mapping

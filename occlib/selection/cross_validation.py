@@ -1,4 +1,7 @@
-"""Score models by how well they predict records that they were not fitted to."""
+"""Score models by how well they predict records that they were not fitted to.
+
+The score is the logarithmic one (Gneiting and Raftery 2007): Σ log P(a site's held-out records | the fit without them).
+"""
 
 import warnings
 from collections.abc import Mapping
@@ -140,16 +143,16 @@ def _scores(fit: Fit, training: Records, starts: int | None, seed: int, given_th
     likelihood = Likelihood(fit.design, training)
     with one_thread():
         # Starting from the fit would leak what was held out.
-        theta = maximise(likelihood, starts, seed).peak.theta
+        theta = maximise(likelihood, starts, seed).solution.theta
     scores = np.array([fit.likelihood.by_site(at)[0] for at in (theta, fit.theta)])
     if given_the_past:
         if fit.design.effects.by_group:
-            scores[0] = _over_the_last_seasons_luck(fit, theta, seed)
+            scores[0] = _over_the_last_seasons_effects(fit, theta, seed)
         scores -= [likelihood.by_site(at)[0] for at in (theta, fit.theta)]
     return scores
 
 
-def _over_the_last_seasons_luck(fit: Fit, theta: Array, seed: int) -> Array:
+def _over_the_last_seasons_effects(fit: Fit, theta: Array, seed: int) -> Array:
     """Each site's log probability, averaged over the levels that come only in the season which the fit has not seen."""
     unseen, sds = [], []
     for placed in fit.design.effects.by_group:
@@ -159,10 +162,10 @@ def _over_the_last_seasons_luck(fit: Fit, theta: Array, seed: int) -> Array:
             unseen += placed.own[levels].tolist()
             sds += [theta[placed.sd]] * len(levels)
     quantiles = np.tile(ndtri((np.arange(100) + 0.5) / 100), (len(unseen), 1))
-    luck = np.random.default_rng(seed).permuted(quantiles, axis=1).T  # a Latin hypercube
-    thetas = np.tile(theta, (len(luck), 1))
-    thetas[:, unseen] = luck * sds
-    return np.asarray(logsumexp([fit.likelihood.by_site(at)[0] for at in thetas], axis=0, b=1 / len(luck)))
+    normals = np.random.default_rng(seed).permuted(quantiles, axis=1).T  # a Latin hypercube
+    thetas = np.tile(theta, (len(normals), 1))
+    thetas[:, unseen] = normals * sds
+    return np.asarray(logsumexp([fit.likelihood.by_site(at)[0] for at in thetas], axis=0, b=1 / len(normals)))
 
 
 def _ranked(names: list[str], scores: Array, weights: Array) -> pd.DataFrame:

@@ -42,12 +42,6 @@ class Tried(NamedTuple):
         return self.gain is not None and self.gain >= least
 
 
-def with_term(model: Model, family: str, text: str) -> Model:
-    given = model.formulas[family].lstrip("~ ")
-    formula = f"~{text}" if given == "1" else f"~{given} + {text}"
-    return model.with_formulas(dict.fromkeys(model.tied_families(family), formula))
-
-
 def alternatives(fit: Fit, checks: Mapping[str, Check]) -> list[Alternative]:
     """The standard ones, and what each failed check points to."""
     assert isinstance(model := fit.model, Model)
@@ -65,7 +59,7 @@ def alternatives(fit: Fit, checks: Mapping[str, Check]) -> list[Alternative]:
             if name == "space" and (located := coordinate_names(fit.surveys)):
                 own = model.with_neighbours(near := Neighbours(*located))
                 text = " + ".join(near.terms(model.species))
-            if not _is_the_same(rival := with_term(own, family, text), model):
+            if not _is_the_same(rival := own.with_term(family, text), model):
                 found.append(Alternative(name, rival, check.advice.addition))
     return found
 
@@ -76,7 +70,7 @@ def _standard(model: Model, seasons: int) -> Iterator[Alternative]:
     if set(model.families["p"]) <= set(constraints.fixed):
         return
     if model.effect("p", "site") not in model.effects:
-        yield Alternative("uneven", with_term(model, "p", "(1|site)"), ("p", "(1|site)"))
+        yield Alternative("uneven", model.with_term("p", "(1|site)"), ("p", "(1|site)"))
     if not isinstance(model, Mixture):
         yield Alternative("kinds", Mixture(model, on="p"))
     if type(model) is Dynamic:
@@ -84,7 +78,7 @@ def _standard(model: Model, seasons: int) -> Iterator[Alternative]:
         false = FalsePositives(equal=ties, fixed=constraints.fixed).with_formulas(model.formulas)
         yield Alternative("false", false := false.with_neighbours(model.neighbours))
         if 1 < seasons <= MAX_FIXED_SEASONS:  # mistakes that grow more common can pass for a spread
-            yield Alternative("false by season", with_term(false, "f", "season"))
+            yield Alternative("false by season", false.with_term("f", "season"))
 
 
 def _whatever_the_company(model: Model) -> Iterator[Alternative]:
@@ -140,7 +134,7 @@ def _rates_by_season(fit: Fit, model: Model) -> Iterator[Alternative]:
     )
     own = "species:season" if model.n_species > 1 else "season"
     for family in changing if seasons > 2 else []:
-        rival = with_term(rival, family, own if affordable else "(1|season)")
+        rival = rival.with_term(family, own if affordable else "(1|season)")
     if changing and not _is_the_same(rival, model):
         yield Alternative("rates", rival)
 
@@ -160,7 +154,7 @@ def _confounders(fit: Fit, model: Model) -> Iterator[Alternative]:
         drifting = model
         for family in changing:
             if not {"trend", "season"} & set(fit.design.predictors[family].names.values()):
-                drifting = with_term(drifting, family, "species:trend")
+                drifting = drifting.with_term(family, "species:trend")
         if drifting is not model:
             yield Alternative("time", drifting)
     if fit.surveys.n_seasons > 2 and not isinstance(model, Mixture):

@@ -174,27 +174,15 @@ class Search:
             ]
             yield from (move for move in moves if move != current)
 
-    def _added(self, choice: Choice) -> dict[str, list[str]]:
-        added = {
-            family: [text for term in terms for text in term[1:] if (family, text) in choice]
-            for family, terms in self.menu.terms.items()
-        }
-        return {
-            tied: texts
-            for family, texts in added.items()
-            if texts
-            for tied in self.model.tied_families(family)
-        }
-
-    def formulas(self, choice: Choice) -> dict[str, str]:
-        formulas = dict(self.model.formulas)
-        for family, texts in self._added(choice).items():
-            given = formulas[family].lstrip("~ ")
-            formulas[family] = "~" + " + ".join(texts if given == "1" else [given, *texts])
-        return formulas
+    def model_with(self, choice: Choice) -> Model:
+        model = self.model
+        for family, terms in self.menu.terms.items():
+            if texts := [text for term in terms for text in term[1:] if (family, text) in choice]:
+                model = model.with_term(family, " + ".join(texts))
+        return model
 
     def name(self, choice: Choice) -> str:
-        formulas = self.formulas(choice).items()
+        formulas = self.model_with(choice).formulas.items()
         return (
             "; ".join(f"{family} ~ {text.lstrip('~ ')}" for family, text in formulas if text != "~1")
             or "constant"
@@ -203,6 +191,6 @@ class Search:
     def tried(self, choice: Choice, parent: Choice) -> Choice:
         """Fit once, starting from the parent's coefficients."""
         if choice not in self.fits:
-            model = self.model.with_formulas(self.formulas(choice))
+            model = self.model_with(choice)
             self.fits[choice] = estimate(model, self.menu.surveys, self.n, 1, self.seed, self.fits[parent])
         return choice

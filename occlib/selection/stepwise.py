@@ -22,7 +22,9 @@ class ByAicc(Search):
             self.search_again(choice)
         self.mend()
         selection = self.selection(self.close(self.fits)[0])
-        selection.notes += _passed_over(selection) + [CAUTION] * (len(selection) > 1)
+        selection.notes += _passed_over(selection)
+        if len(selection) > 1:
+            selection.notes.append(CAUTION)
         return selection
 
 

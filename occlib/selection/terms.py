@@ -43,7 +43,7 @@ class Term(NamedTuple):
     @property
     def forms(self) -> list[tuple[str, ...]]:
         """Straight or curved. A hump has no slope, so a line and its square enter together."""
-        return [(self.text,), *[(self.text, self.square)] * bool(self.square)]
+        return [(self.text,), (self.text, self.square)] if self.square else [(self.text,)]
 
 
 @dataclass
@@ -58,9 +58,9 @@ class Menu:
 
 def menu(model: Model, surveys: Surveys, asked: Asked, gaps: str) -> Menu:
     found = Menu(resolve_gaps(surveys, model, gaps), gap_models=[model])
-    pressures = []
+    connectivities = []
     if coupling := Coupling.of(model, found.surveys):
-        found.surveys, pressures = coupling.added_to(found.surveys), coupling.terms
+        found.surveys, connectivities = coupling.added_to(found.surveys), coupling.terms
     found.unasked = asked is None
     given = found.surveys  # gaps are judged before any term's are filled
     design = Design(model, given, Records.of(model, given))
@@ -69,7 +69,7 @@ def menu(model: Model, surveys: Surveys, asked: Asked, gaps: str) -> Menu:
         raise ModelError(f"terms names {listing(unknown)}. Here they can go in {listing(stage_of)}.")
     if asked is None:
         names, reasons = usable(surveys, model.coordinates or ())
-        names += pressures
+        names += connectivities
         for reason in dict.fromkeys(reasons.values()):
             alike = [repr(name) for name in reasons if reasons[name] == reason]
             found.notes.append(
@@ -82,8 +82,8 @@ def menu(model: Model, surveys: Surveys, asked: Asked, gaps: str) -> Menu:
             own = _as_list(asked.get(family, []))
         else:
             own = [name for name in names if _reaches(name, stage, found.surveys)]
-            own = [name for name in own if name not in pressures or stage == "transition"]
-        terms = [_term(name, model, found.surveys, straight=name in pressures) for name in own]
+            own = [name for name in own if name not in connectivities or stage == "transition"]
+        terms = [_term(name, model, found.surveys, straight=name in connectivities) for name in own]
         found.terms[family] = [
             t for t in terms if _admit(found, given, model, family, t, gaps, asked is None)
         ]
@@ -112,8 +112,8 @@ def usable(surveys: Surveys, located: tuple[str, ...] = ()) -> tuple[list[str], 
     if len(switches) >= SPECIES_LIST:
         for name in switches:
             reasons[name] = reasons[name] or "it may be another species, as one of many columns of 0 and 1"
-    reasons["season"] = f"there are over {MAX_SEASONS}" * (surveys.n_seasons > MAX_SEASONS)
-    reasons["visit"] = f"there are over {MAX_LEVELS}" * (surveys.n_visits > MAX_LEVELS)
+    reasons["season"] = f"there are over {MAX_SEASONS}" if surveys.n_seasons > MAX_SEASONS else ""
+    reasons["visit"] = f"there are over {MAX_LEVELS}" if surveys.n_visits > MAX_LEVELS else ""
     if surveys.n_seasons * surveys.n_visits <= MAX_OCCASIONS:
         reasons["season_visit"] = ""
     reasons.setdefault("trend", "")
@@ -198,9 +198,7 @@ def _admit(
     found: Menu, given: Surveys, model: Model, family: str, term: Term, gaps: str, by_default: bool
 ) -> bool:
     """Settle the term's gaps, or note why it cannot be tried. A term that the user named must work."""
-    trial = model.with_formulas(
-        dict.fromkeys(model.tied_families(family), f"{model.formulas[family]} + {term.text}")
-    )
+    trial = model.with_term(family, term.text)
     try:
         Design(trial, given, Records.of(trial, given))
     except GapError as gap:

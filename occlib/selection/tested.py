@@ -98,7 +98,8 @@ class Tested(Search):
             if (one.family, one.term.text) in untested
         }
         selection.leads = {key: self.name(lead) for key, lead in leads.items()}
-        selection.notes += [NO_PROOF] * bool(self.offers)
+        if self.offers:
+            selection.notes.append(NO_PROOF)
         return selection
 
     def _with_strong_detection(self, choice: Choice) -> Choice:
@@ -139,9 +140,7 @@ class Tested(Search):
             for term in (term for term in self.menu.terms[family] if term.name not in OCCASIONS):
                 for form in term.forms:
                     texts = frozenset((family, text) for text in form)
-                    design = Design(
-                        self.model.with_formulas(self.formulas(texts)), self.menu.surveys, plain.records
-                    )
+                    design = Design(self.model_with(texts), self.menu.surveys, plain.records)
                     offers.append(Offer(family, term, texts, robust.added(plain.design, design)))
         return offers
 

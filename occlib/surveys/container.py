@@ -404,7 +404,7 @@ class Surveys(HidesInternals):
     def __repr__(self) -> str:
         extras = f"; covariates {listing(self.covariates, 12)}" if self.covariates else ""
         size = f"{self.counts.sum():g} sites, {self.n_seasons} seasons, up to {self.n_visits} visits"
-        outcomes = f", {self.n_outcomes} outcomes" * (self.n_outcomes > 2)
+        outcomes = f", {self.n_outcomes} outcomes" if self.n_outcomes > 2 else ""
         return f"Surveys({size}, {self.n_species} species{outcomes}{extras})"
 
     def _orders(self, sites: Any, columns: list[Any]) -> list[pd.Index]:
@@ -436,7 +436,7 @@ class Surveys(HidesInternals):
         if bad.any():
             raise DataError(
                 f"{name} holds {values[bad][0]:g} at {self._place(bad)}. Use {coding.allowed}, or NaN for missing."
-                + more * bool(values[bad][0] > 1)
+                + (more if values[bad][0] > 1 else "")
             )
 
     def _check_suitable(self, given: Any) -> Array:

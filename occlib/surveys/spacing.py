@@ -33,10 +33,16 @@ def numbers_in(labels: Sequence[Any]) -> Array | None:
     return None
 
 
+def _as_days(labels: Sequence[Any]) -> pd.DatetimeIndex | None:
+    """Readers have already turned any dates into the ISO form, so no other is looked for."""
+    if not all(_ISO_DATE.fullmatch(str(label)) for label in labels):
+        return None
+    return pd.to_datetime([str(label)[:10] for label in labels], errors="coerce")
+
+
 def _steps(labels: Sequence[Any]) -> tuple[Array, float] | None:
     """The length of each step, and the ratio at which two steps differ. None if the labels do not say."""
-    if all(_ISO_DATE.fullmatch(str(label)) for label in labels):
-        days = pd.to_datetime([str(label)[:10] for label in labels], errors="coerce")
+    if (days := _as_days(labels)) is not None:
         return np.diff(days.to_numpy()) / np.timedelta64(1, "D"), DATE_SLACK
     numbers = numbers_in(labels)
     return None if numbers is None else (np.diff(numbers), 1 + 1e-6)
@@ -72,8 +78,8 @@ class Timeline(NamedTuple):
 
 def timeline(labels: Sequence[Any]) -> Timeline | None:
     """Where labels such as 2011, "Spring 2011", "2011/12" or a date a year lie in time, if they say."""
-    if all(_ISO_DATE.fullmatch(str(label)) for label in labels):
-        return _yearly(labels)
+    if (days := _as_days(labels)) is not None:
+        return _yearly(days)
     numbers = numbers_in(labels)
     if (
         numbers is None
@@ -108,9 +114,8 @@ def timeline(labels: Sequence[Any]) -> Timeline | None:
     return Timeline(whole, label)
 
 
-def _yearly(labels: Sequence[Any]) -> Timeline | None:
+def _yearly(days: pd.DatetimeIndex) -> Timeline | None:
     """Dates that come at about the same time of year."""
-    days = pd.to_datetime([str(label)[:10] for label in labels], errors="coerce")
     years = ((days - days[0]).days / 365.25).to_numpy(float)
     if not (np.abs(years - years.round()) < 0.25).all() or (np.diff(years.round()) <= 0).any():
         return None

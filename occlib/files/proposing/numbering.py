@@ -149,8 +149,13 @@ def counting(length: int) -> list[Key]:
 
 
 def _told_apart(keys: Sequence[Key]) -> list[tuple[Key, int]]:
+    """Each key with the number of times that it has come so far."""
     seen: Counter[Key] = Counter()
-    return [(key, seen.update([key]) or seen[key]) for key in keys]  # type: ignore[func-returns-value]
+    numbered = []
+    for key in keys:
+        seen[key] += 1
+        numbered.append((key, seen[key]))
+    return numbered
 
 
 def of_visits(series: Series) -> Occasions:

@@ -11,7 +11,7 @@ from occlib.fitting.formulas import as_term
 from occlib.fitting.maximum import Maximum
 from occlib.inference.checks import one_step, score_terms
 from occlib.inference.checks.robust import best_of
-from occlib.inference.checks.score_tests import Lever, Scores, Term, Test
+from occlib.inference.checks.score_tests import Scores, Target, Term, Test
 from occlib.surveys.coordinates import coordinate_names, positions
 
 ALPHA = 0.05
@@ -64,22 +64,24 @@ def run(
     design, surveys = fit.design, fit.surveys
     located = coordinate_names(surveys, fit.model.coordinates if coordinates is None else coordinates)
     only = [name for name in PASSED if name in only and (located or name != "space")]
-    events, levers = one_step.events(design, fit.theta, fit.records), score_terms.levers(design)
+    events, targets = one_step.events(design, fit.theta, fit.records), score_terms.targets(design)
     terms = {
-        "detection": score_terms.detection(levers, events),
-        "memory": score_terms.memory(levers, events),
-        "season": score_terms.season(levers, surveys.seasons),
-        "visit": score_terms.visit(levers, surveys.n_visits),
-        "season_visit": score_terms.season_visit(levers, np.asarray(fit.records.made.any(axis=2)))
+        "detection": score_terms.detection(targets, events),
+        "memory": score_terms.memory(targets, events),
+        "season": score_terms.season(targets, surveys.seasons),
+        "visit": score_terms.visit(targets, surveys.n_visits),
+        "season_visit": score_terms.season_visit(targets, np.asarray(fit.records.made.any(axis=2)))
         if "visit" in only
         else [],
     }
     if located and "space" in only:
-        terms["space"] = score_terms.space(levers, events, positions(surveys, located), bool(design.coupling))
+        terms["space"] = score_terms.space(
+            targets, events, positions(surveys, located), bool(design.coupling)
+        )
     wanted = {*only, *(other for name in only for other in ALLOWS_FOR.get(name, []))}
     terms = {name: own if name in wanted or name == "season_visit" else [] for name, own in terms.items()}
     by_covariate = {
-        name: score_terms.covariate(levers, surveys, name, design.recorded)
+        name: score_terms.covariate(targets, surveys, name, design.recorded)
         for name in (surveys.covariates if covariates is None else covariates)
         if name not in (located or ()) and "covariates" in only
     }
@@ -113,7 +115,7 @@ class Advisor:
             family for family in fit.design.stages.get("transition", []) if family not in fit.design.ignored
         ]
         self.changing = sorted(changing, key=lambda family: family != "gamma")
-        by_season = [term for term in terms["season"] if term.lever.stage == "detection"]
+        by_season = [term for term in terms["season"] if term.target.stage == "detection"]
         self.visits = {
             "visit": scores.test(terms["visit"]),
             "season_visit": scores.test(terms["season_visit"], terms["visit"] + by_season),
@@ -131,71 +133,73 @@ class Advisor:
             name, test, test.p_value, lambda: getattr(self, name)(*self.scores.strongest(own, given))
         )
 
-    def _rate(self, lever: Lever) -> str:
-        if lever.stream < 0:
-            return lever.parameters[0]
-        return lever.family + (f" of {self.species[lever.stream]}" if self.model.n_species > 1 else "")
+    def _rate(self, target: Target) -> str:
+        if target.stream < 0:
+            return target.parameters[0]
+        return target.family + (f" of {self.species[target.stream]}" if self.model.n_species > 1 else "")
 
-    def _adding(self, sign: str, lever: Lever, *terms: str) -> Advice:
-        scope = "parameter:" if lever.stream < 0 else "species:" if self.model.n_species > 1 else ""
-        if len(self.model.families[lever.family]) == 1:
+    def _adding(self, sign: str, target: Target, *terms: str) -> Advice:
+        scope = "parameter:" if target.stream < 0 else "species:" if self.model.n_species > 1 else ""
+        if len(self.model.families[target.family]) == 1:
             scope = ""
         text = " + ".join(term if "|" in term else scope + term for term in terms)
-        return Advice(sign, f"Try adding {text} to the formula for {lever.family}.", (lever.family, text))
+        return Advice(sign, f"Try adding {text} to the formula for {target.family}.", (target.family, text))
 
-    def _among_sites(self, sign: str, lever: Lever) -> Advice:
-        first = f"Give {lever.family} a site covariate."
-        if self.model.effect(lever.family, "site") in self.model.effects:
+    def _among_sites(self, sign: str, target: Target) -> Advice:
+        first = f"Give {target.family} a site covariate."
+        if self.model.effect(target.family, "site") in self.model.effects:
             return Advice(sign, f"{first} Its site effect does not account for it.")
-        if lever.family in getattr(self.model, "on", ()):
+        if target.family in getattr(self.model, "on", ()):
             return Advice(sign, f"{first} Two kinds of site do not account for it.")
-        on = [*getattr(self.model, "on", ()), lever.family]
+        on = [*getattr(self.model, "on", ()), target.family]
         python = (
             f"{first} Or let it differ among sites, with (1|site) in its formula, "
             f"or between two hidden kinds of site, with oc.Mixture(model, on={on if len(on) > 1 else on[0]!r})."
         )
-        return Advice(sign, python, (lever.family, "(1|site)"))
+        return Advice(sign, python, (target.family, "(1|site)"))
 
     def detection(self, term: Term, rising: bool) -> Advice:
         if not rising:
             return Advice(
                 "Sites with more detections than expected go on to have fewer. Animals may avoid the method "
                 "once found, or crews may search less.",
-                f"Give {term.lever.family} a covariate for that.",
+                f"Give {term.target.family} a covariate for that.",
             )
         advice = self._among_sites(
             "Sites with more detections than expected go on to have more. Detection may differ among sites, or visits "
             "may not be independent, and then occupancy is underestimated. Or some detections are false, and then it "
             "is overestimated.",
-            term.lever,
+            term.target,
         )
         could_be_false = self.model.states == ("empty", "occupied") and "f" not in self.model.families
-        return advice._replace(python=advice.python + " Compare oc.FalsePositives() too." * could_be_false)
+        if could_be_false:
+            return advice._replace(python=f"{advice.python} Compare oc.FalsePositives() too.")
+        return advice
 
     def memory(self, term: Term, rising: bool) -> Advice:
         sign = (
-            f"A site's history before the last season still predicts {self._rate(term.lever)}, so long-run "
+            f"A site's history before the last season still predicts {self._rate(term.target)}, so long-run "
             "forecasts are unsafe. Sites probably differ in a way that the model lacks."
         )
-        return self._among_sites(sign, term.lever)
+        return self._among_sites(sign, term.target)
 
     def season(self, term: Term, rising: bool) -> Advice:
         sign = (
-            f"Seasons differ more than the model allows. Most of all, {self._rate(term.lever)} {term.label} "
+            f"Seasons differ more than the model allows. Most of all, {self._rate(term.target)} {term.label} "
             f"looks {'higher' if rising else 'lower'} than fitted."
         )
-        return self._adding(sign, term.lever, "season" if term.lever.stage == "detection" else "(1|season)")
+        return self._adding(sign, term.target, "season" if term.target.stage == "detection" else "(1|season)")
 
     def space(self, term: Term, rising: bool) -> Advice:
         sign = (
-            f"The residuals of nearby sites predict {self._rate(term.lever)}, so sites are not independent and "
+            f"The residuals of nearby sites predict {self._rate(term.target)}, so sites are not independent and "
             "the model's own intervals are probably too narrow."
         )
         python = "Add a covariate for what neighbours share"
-        if self.model.neighbours or term.lever.stage == "detection" or not self.changing:
+        if self.model.neighbours or term.target.stage == "detection" or not self.changing:
             return Advice(sign, f"{python}.")
         # Clusters in the first season may be what colonists from nearby left behind.
-        family = term.lever.family if term.lever.stage == "transition" else self.changing[0]
+        family = term.target.family if term.target.stage == "transition" else self.changing[0]
         return Advice(
             sign, f"{python}, or let {family} depend on them, with oc.Neighbours.", (family, "neighbours")
         )
@@ -206,14 +210,14 @@ class Advisor:
         best = "season_visit" if adjusted.get("season_visit", 1) < ALPHA else next(iter(adjusted), "visit")
         sign = (
             "Detection changes from visit to visit"
-            + ", and not in the same way each season" * (best == "season_visit")
+            + (", and not in the same way each season" if best == "season_visit" else "")
             + ". A date or a measure of effort may explain it, or sites may change state within a season."
         )
         return _check(
             "visit",
             self.visits[best],
             adjusted.get(best, np.nan),
-            lambda: self._adding(sign, self.scores.strongest(self.terms[best])[0].lever, best),
+            lambda: self._adding(sign, self.scores.strongest(self.terms[best])[0].target, best),
         )
 
     def by_covariate(self, terms: dict[str, list[Term]]) -> Check:
@@ -231,9 +235,10 @@ class Advisor:
             )
             sign = (
                 f"The model would fit better with {'a curved' if curved else 'an'} effect of {best!r}, most of all on "
-                f"{self._rate(term.lever)}. Where it has other faults, noise can do that too."
+                f"{self._rate(term.target)}. Where it has other faults, noise can do that too."
             )
-            found = self._adding(sign, term.lever, name, *[f"I({name}**2)"] * curved)
-            return found._replace(python=found.python + f" Look at {listing(also, 4)} too." * bool(also))
+            added = [name, f"I({name}**2)"] if curved else [name]
+            found = self._adding(sign, term.target, *added)
+            return found._replace(python=found.python + (f" Look at {listing(also, 4)} too." if also else ""))
 
         return _check("covariates", tests[best], adjusted[best], advice)

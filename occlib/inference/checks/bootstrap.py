@@ -1,5 +1,11 @@
 """MacKenzie and Bailey's (2004) test of fit, applied to each season and added up.
 
+    χ² = Σ (observed − expected)² / expected
+
+The sum is over every season, every cohort of sites with the same missed visits, and every history within that
+season. Its distribution comes from simulating and refitting the model, and ĉ is the observed χ² over the mean of
+the simulated ones.
+
 Where habitat is recorded, the test takes those records as given. Field crews skip dry ponds, so
 redrawing the habitat under the real pattern of visits would reject a true model.
 """
@@ -16,7 +22,7 @@ from occlib.engine.evidence import habitat_evidence
 from occlib.engine.records import Records
 from occlib.engine.simulation import sample
 from occlib.errors import DataError, ModelError, StoppingRuleWarning
-from occlib.fitting.batch import climb_together
+from occlib.fitting.batch import optimise_together
 from occlib.fitting.bfgs import ROUGH
 from occlib.fitting.design import Design, Matrices
 from occlib.fitting.maximum import Maximum
@@ -140,12 +146,12 @@ def bootstrap(fit: Maximum, runs: int, seed: int | None, jobs: int | None) -> Go
     def run(streams: list[np.random.Generator]) -> list[Array]:
         studies = [redraw(rng) for rng in streams]
         with one_thread():
-            peaks = climb_together(design, studies, matrices, theta, scale, ROUGH)
-            if not all(peak.finished and np.isfinite(peak.loglik) for peak in peaks):
+            solutions = optimise_together(design, studies, matrices, theta, scale, ROUGH)
+            if not all(solution.finished and np.isfinite(solution.loglik) for solution in solutions):
                 raise ArithmeticError("the refit did not converge")
             return [
-                chi_square(design, peak.theta, study, matrices, cohorts)
-                for peak, study in zip(peaks, studies, strict=True)
+                chi_square(design, solution.theta, study, matrices, cohorts)
+                for solution, study in zip(solutions, studies, strict=True)
             ]
 
     results, failures = replicate_in_batches(

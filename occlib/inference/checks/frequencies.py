@@ -1,5 +1,9 @@
 """Observed against expected whole histories: the saturated model, deviance and Pearson's chi-square.
 
+    saturated log L = Σ O log(O / N),      deviance = 2 (saturated log L − log L),      χ² = Σ (O − E)² / E
+
+O and E are a history's observed and expected counts, and N is the size of its cohort (Donovan and Hines, Exercise 17).
+
 Sites are compared within cohorts that share their covariates and their pattern of missing records.
 """
 

@@ -1,4 +1,7 @@
-"""Detections against those expected from each site's earlier records, added up in groups."""
+"""Detections against those expected from each site's earlier records, added up in groups.
+
+Each is a Pearson residual, Σ (y − m) / √(Σ m (1 − m)), where m is the probability of a detection that `one_step` gives.
+"""
 
 from typing import Any
 

@@ -1,5 +1,11 @@
 """Tests and errors that hold when the model is wrong. They use the scatter that is seen, not the scatter it expects.
 
+With I the information and s_i the score of site i, or of a block of sites, the sandwich covariance is (White 1982)
+
+    I⁻¹ (Σ s_i s_iᵀ) I⁻¹
+
+The score tests likewise take their variance from the scatter of the s_i (Boos 1992).
+
 A term has a part that all sites share, such as a year's rain, and a part in which they differ. The sample for the
 second is the sites. For the first it is only the seasons, or the visits, however many sites there are.
 """

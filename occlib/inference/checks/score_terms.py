@@ -9,16 +9,16 @@ from scipy.spatial import KDTree
 from occlib.arrays import Array
 from occlib.fitting.design import Design
 from occlib.inference.checks.one_step import Events
-from occlib.inference.checks.score_tests import Lever, Term
+from occlib.inference.checks.score_tests import Target, Term
 from occlib.surveys import Surveys
 
 MAX_LEVELS = 12  # labels with more are mostly names or notes; more visits are taken as a curve
 NEIGHBOURS = 8
-PRIOR_VISITS = 4  # a site's luck is shrunk towards the average as if by this many average visits
+PRIOR_VISITS = 4  # a site's residual is shrunk towards the average as if by this many average visits
 CURVE = "curve"
 
 
-def levers(design: Design) -> list[Lever]:
+def targets(design: Design) -> list[Target]:
     """Each family's free parameters, split by species. Those of habitat pull apart, so each stands alone."""
     model = design.model
     of_habitat = model.habitat_parameters()
@@ -27,20 +27,20 @@ def levers(design: Design) -> list[Lever]:
     for stage, families in design.stages.items():
         for family in families:
             free = [name for name in model.families[family] if name not in design.fixed]
-            found += [Lever(stage, family, (name,), -1) for name in free if name in of_habitat]
+            found += [Target(stage, family, (name,), -1) for name in free if name in of_habitat]
             for stream, species in enumerate(model.species):
                 # A model that does not say whose parameter is whose gets all of them for each species.
                 own = [n for n in free if species not in named or model.species_of(n) == species]
                 if own := [name for name in own if name not in of_habitat]:
-                    found.append(Lever(stage, family, tuple(own), stream))
+                    found.append(Target(stage, family, tuple(own), stream))
     return found
 
 
-def _at(lever: Lever, values: Array) -> Array:
-    """Values by season, cut to the lever's span. A transition takes those of the season that it leaves."""
-    if lever.stage == "detection" or values.shape[1] == 1:
+def _at(target: Target, values: Array) -> Array:
+    """Values by season, cut to the target's span. A transition takes those of the season that it leaves."""
+    if target.stage == "detection" or values.shape[1] == 1:
         return values
-    return values[:, :1] if lever.stage == "initial" else values[:, :-1]
+    return values[:, :1] if target.stage == "initial" else values[:, :-1]
 
 
 def _scaled(values: Array) -> Array:
@@ -53,75 +53,78 @@ def _before(values: Array, axis: int) -> Array:
     return values.cumsum(axis=axis) - values
 
 
-def detection(levers: list[Lever], events: Events) -> list[Term]:
-    """Detection that follows the site's earlier luck, in seasons when it was known to be occupied."""
+def detection(targets: list[Target], events: Events) -> list[Term]:
+    """Detection that follows the site's earlier residuals, in seasons when it was known to be occupied."""
     terms = []
-    for lever in (lever for lever in levers if lever.stage == "detection"):
-        outcome, chance, present = (values[lever.stream] for values in events)
+    for target in (target for target in targets if target.stage == "detection"):
+        outcome, chance, present = (values[target.stream] for values in events)
         made, found = ~np.isnan(outcome), outcome == 1
         telling = made & found.any(axis=0)
         if telling.sum(axis=0).max() < 2:
             continue
         excess = np.where(telling, outcome - chance / present.clip(min=1e-12), 0)
-        luck = telling * (excess - excess[telling].mean())  # a season with a detection is lucky by selection
+        # A season with a detection has a high residual by selection, so the mean is taken out.
+        centred = telling * (excess - excess[telling].mean())
         known_now = _before(found, 0) > 0
         total, visits = (
             _before(values.sum(axis=0), 0) + known_now * _before(values, 0)
-            for values in (luck, 1.0 * telling)
+            for values in (centred, 1.0 * telling)
         )
-        terms.append(Term(lever, _scaled(made * total / (visits + PRIOR_VISITS))))
+        terms.append(Term(target, _scaled(made * total / (visits + PRIOR_VISITS))))
     return terms
 
 
-def memory(levers: list[Lever], events: Events) -> list[Term]:
+def memory(targets: list[Target], events: Events) -> list[Term]:
     """Transitions that follow how often the site's earlier seasons differed from the one that they leave."""
     terms = []
-    for lever in (lever for lever in levers if lever.stage == "transition"):
-        seen = np.fmax.reduce(events.outcome[lever.stream])
+    for target in (target for target in targets if target.stage == "transition"):
+        seen = np.fmax.reduce(events.outcome[target.stream])
         with_one, with_none = (_before(1.0 * (seen == value), 0) for value in (1, 0))
         judged = ~np.isnan(seen) & (with_one + with_none > 0)
         # The root sets apart the sites that have never been seen to change, which are the most telling.
         differed = np.sqrt(np.where(seen == 1, with_none, with_one) / (with_one + with_none).clip(min=1))
         usual = (differed * judged).sum(axis=1, keepdims=True) / judged.sum(axis=1, keepdims=True).clip(min=1)
-        terms.append(Term(lever, _scaled(_at(lever, (judged * (differed - usual))[None]))))
+        terms.append(Term(target, _scaled(_at(target, (judged * (differed - usual))[None]))))
     return terms
 
 
-def season(levers: list[Lever], seasons: pd.Index) -> list[Term]:
+def season(targets: list[Target], seasons: pd.Index) -> list[Term]:
     """A rate of its own for each season."""
     terms = []
-    for lever, (number, label) in product(levers, enumerate(seasons)):
-        values = _at(lever, np.eye(len(seasons))[None, :, [number]])
-        if lever.stage == "detection":
-            terms.append(Term(lever, values, f"in {label}"))
-        elif lever.stage == "transition" and values.any():
-            terms.append(Term(lever, values, f"from {label} to {seasons[number + 1]}"))
+    for target, (number, label) in product(targets, enumerate(seasons)):
+        values = _at(target, np.eye(len(seasons))[None, :, [number]])
+        if target.stage == "detection":
+            terms.append(Term(target, values, f"in {label}"))
+        elif target.stage == "transition" and values.any():
+            terms.append(Term(target, values, f"from {label} to {seasons[number + 1]}"))
     return terms
 
 
-def visit(levers: list[Lever], visits: int) -> list[Term]:
+def visit(targets: list[Target], visits: int) -> list[Term]:
     """Detection that changes from one visit to the next."""
     order = np.arange(float(visits))[:, None, None]
     columns = _columns(order if visits > MAX_LEVELS else order.astype(object))
-    return [Term(lever, values) for lever in levers if lever.stage == "detection" for _, values in columns]
+    return [
+        Term(target, values) for target in targets if target.stage == "detection" for _, values in columns
+    ]
 
 
-def season_visit(levers: list[Lever], made: Array) -> list[Term]:
+def season_visit(targets: list[Target], made: Array) -> list[Term]:
     """The same, in another way in each season. `made` marks the (visit, season) pairs on which anyone was out."""
     terms = []
-    for term, (number, here) in product(visit(levers, len(made)), enumerate(made.T)):
+    for term, (number, here) in product(visit(targets, len(made)), enumerate(made.T)):
         if here.sum() > 1 and np.ptp(term.values[here]):
-            terms.append(Term(term.lever, term.values * np.eye(made.shape[1])[number, :, None]))
+            terms.append(Term(term.target, term.values * np.eye(made.shape[1])[number, :, None]))
     return terms
 
 
-def covariate(levers: list[Lever], surveys: Surveys, name: str, needed: Array) -> list[Term]:
+def covariate(targets: list[Target], surveys: Surveys, name: str, needed: Array) -> list[Term]:
     """A slope and a curve, or a rate for each level, wherever the covariate can enter."""
     values = surveys.covariates[name]
     laid = values.reshape(values.shape + (1,) * (3 - values.ndim)).T
-    reachable = [lever for lever in levers if values.ndim < 3 or lever.stage == "detection"]
+    reachable = [target for target in targets if values.ndim < 3 or target.stage == "detection"]
     columns = _columns(np.where(needed, laid, np.nan))
-    return [Term(lever, _at(lever, column), label) for lever in reachable for label, column in columns]
+    return [Term(target, _at(target, column), label) for target in reachable for label, column in columns]
 
 
 def _columns(values: Array) -> list[tuple[str, Array]]:
@@ -141,7 +144,7 @@ def _columns(values: Array) -> list[tuple[str, Array]]:
     return [("", columns[0]), (CURVE, columns[1])]
 
 
-def space(levers: list[Lever], events: Events, positions: Array, linked: bool) -> list[Term]:
+def space(targets: list[Target], events: Events, positions: Array, linked: bool) -> list[Term]:
     """Rates that follow the residuals of nearby sites: in all seasons together, and in the same season.
 
     Only sites earlier in the list count, so that each pair counts once and no site predicts itself.
@@ -161,15 +164,15 @@ def space(levers: list[Lever], events: Events, positions: Array, linked: bool) -
         return _scaled(values)[None]
 
     terms = []
-    for lever in levers:
+    for target in targets:
         residual, variance = (
-            values[lever.stream].sum(axis=0) for values in (events.residual, events.variance)
+            values[target.stream].sum(axis=0) for values in (events.residual, events.variance)
         )
         if linked:
             past = around(_before(residual, 0), _before(variance, 0))
-            terms += [Term(lever, past[:, 1:] if lever.stage == "transition" else _at(lever, past))]
+            terms += [Term(target, past[:, 1:] if target.stage == "transition" else _at(target, past))]
             continue
-        terms.append(Term(lever, around(residual.sum(axis=0)[None], variance.sum(axis=0)[None])))
-        if lever.stage == "transition":
-            terms.append(Term(lever, around(residual, variance)[:, 1:]))
+        terms.append(Term(target, around(residual.sum(axis=0)[None], variance.sum(axis=0)[None])))
+        if target.stage == "transition":
+            terms.append(Term(target, around(residual, variance)[:, 1:]))
     return terms

@@ -1,5 +1,13 @@
 """Score tests: would the likelihood rise if a term were added to a formula? Nothing is refitted.
 
+Let y be a yes-or-no record, m its probability given the site's earlier records, and d the gradient of m. Rao's (1948)
+score and information are
+
+    U = Σ d (y − m) / (m (1 − m)),      I = Σ d dᵀ / (m (1 − m))
+
+For new terms a, given the fitted coefficients b, the statistic is Uᵀ J⁻¹ U, with U = U_a − I_ab I_bb⁻¹ U_b and
+J = I_aa − I_ab I_bb⁻¹ I_ba. Under a true model it is χ², with as many degrees of freedom as the rank of J.
+
 Scores and information are summed over one-step chances, so a term may depend on a site's past, and
 the tests hold under any rule that chose the visits from that past.
 """
@@ -24,7 +32,7 @@ STEP = 1e-6
 MIN_INFORMATION = 1.0
 
 
-class Lever(NamedTuple):
+class Target(NamedTuple):
     """Parameters that a new term would move together."""
 
     stage: str
@@ -35,7 +43,7 @@ class Lever(NamedTuple):
 
 @dataclass(eq=False)
 class Term:
-    lever: Lever
+    target: Target
     values: Array  # added to the logits: (visit, season, site), of length one where constant
     label: str = ""
 
@@ -101,7 +109,7 @@ def _shifted(
     batch = {}
     for stage, (chance, logs) in rates.items():
         names = design.model.tables[stage].parameters
-        own = {n: take_sites(t.values, sites) for n, t in enumerate(terms, 1) if t.lever.stage == stage}
+        own = {n: take_sites(t.values, sites) for n, t in enumerate(terms, 1) if t.target.stage == stage}
         visits, seasons, count = np.broadcast_shapes(
             (*chance.shape[1:3], chance.shape[4]), *(v.shape for v in own.values())
         )
@@ -109,7 +117,7 @@ def _shifted(
         logits = np.empty((len(names), visits, seasons, len(terms) + 1, nodes, count))
         logits[:] = (logs[: len(names)] - logs[len(names) :])[:, :, :, None]
         for number, values in own.items():
-            for name in terms[number - 1].lever.parameters:
+            for name in terms[number - 1].target.parameters:
                 logits[names.index(name), :, :, number] += STEP * values[:, :, None]
         batch[stage] = Rates.from_logits(logits.reshape(*logits.shape[:3], (len(terms) + 1) * nodes, count))
     return batch

@@ -120,10 +120,10 @@ class CommunityChain:
         jumps = moving * self.spread * self.rng.standard_normal((CANDIDATES + 1, len(old.phi)))
         candidates = old.phi + jumps - jumps[0]  # the first is the present value
         candidates = np.where(hierarchy.is_sd, np.abs(candidates), candidates)
-        heights = self.expansion.marginal(*hierarchy.mean_and_sd(candidates)) + self._log_prior(
+        log_densities = self.expansion.marginal(*hierarchy.mean_and_sd(candidates)) + self._log_prior(
             candidates
         ).sum(axis=1)
-        if chosen := self.rng.choice(len(candidates), p=softmax(heights)):
+        if chosen := self.rng.choice(len(candidates), p=softmax(log_densities)):
             modes, factors = self.expansion.conditional(*hierarchy.mean_and_sd(candidates[[0, chosen]]))
             e = times(factors[0].swapaxes(1, 2), old.z - modes[0])
             new = self._at(

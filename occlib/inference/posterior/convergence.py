@@ -1,5 +1,7 @@
 """Whether a sampler's chains agree: split R-hat and effective size on ranks (Vehtari et al. 2021).
 
+    R-hat = √(total variance / variance within a chain),      effective size = draws / (1 + 2 Σ autocorrelations)
+
 Draws are (round, chain, coordinate), and each function gives a number a coordinate.
 """
 

@@ -24,11 +24,11 @@ class Deviations:
         thetas[..., self.own] *= points[..., self.sds] / np.sqrt(self._variance(points))
         return thetas
 
-    def with_prior(self, points: Array, heights: Array, slopes: Array) -> tuple[Array, Array]:
+    def with_prior(self, points: Array, log_densities: Array, gradients: Array) -> tuple[Array, Array]:
         """From a log density and its gradient at `thetas(points)` to those at `points`, with the effects' prior."""
         u, sd, variance = points[:, self.own], points[:, self.sds], self._variance(points)
-        by_effect, slopes = slopes[:, self.own], slopes.copy()
-        slopes[:, self.own] = by_effect * sd / np.sqrt(variance) - u / variance
+        by_effect, gradients = gradients[:, self.own], gradients.copy()
+        gradients[:, self.own] = by_effect * sd / np.sqrt(variance) - u / variance
         by_sd = by_effect * u / variance**1.5 + sd * self.information * (u**2 / variance - 1) / variance
-        np.add.at(slopes.T, self.sds, by_sd.T)
-        return heights - (u**2 / variance + np.log(variance)).sum(axis=1) / 2, slopes
+        np.add.at(gradients.T, self.sds, by_sd.T)
+        return log_densities - (u**2 / variance + np.log(variance)).sum(axis=1) / 2, gradients

@@ -1,4 +1,9 @@
-"""Intervals from the posterior, which still hold in small studies and at estimates of 0 or 1."""
+"""Intervals from the posterior, which still hold in small studies and at estimates of 0 or 1.
+
+    posterior(θ) ∝ L(θ)^(1/ĉ) × prior(θ)
+
+An intercept has a standard logistic prior, which is uniform on the probability (Northrup and Gerber 2018).
+"""
 
 import warnings
 from collections.abc import Callable, Mapping
@@ -19,7 +24,7 @@ from occlib.errors import (
     require_count,
     require_mapping,
 )
-from occlib.fitting.bfgs import ROUGH, climb
+from occlib.fitting.bfgs import ROUGH, optimise
 from occlib.fitting.design import Design
 from occlib.fitting.laplace import PRIOR_SD
 from occlib.fitting.maximum import Maximum
@@ -76,8 +81,8 @@ class Prior:
     def __call__(self, thetas: Array) -> tuple[Array, Array]:
         """The log density at each row, apart from a constant, and its gradient."""
         logits, scores = thetas @ self._intercepts.T, thetas @ self._normals.T - self._centres
-        height = (log_expit(logits) + log_expit(-logits)).sum(axis=1) - (scores**2).sum(axis=1) / 2
-        return height, (1 - 2 * expit(logits)) @ self._intercepts - scores @ self._normals
+        log_prior = (log_expit(logits) + log_expit(-logits)).sum(axis=1) - (scores**2).sum(axis=1) / 2
+        return log_prior, (1 - 2 * expit(logits)) @ self._intercepts - scores @ self._normals
 
 
 def checked_prior(prior: Any, design: Design) -> dict[str, tuple[float, float]]:
@@ -103,13 +108,13 @@ def checked_prior(prior: Any, design: Design) -> dict[str, tuple[float, float]]:
 def _start(fit: Maximum, deviations: Deviations, prior: Prior, rng: np.random.Generator) -> Chains:
     def density(points: Array, numbers: Array | None = None) -> tuple[Array, Array]:
         thetas = deviations.thetas(points)
-        (loglik, gradient), (height, slope) = fit.likelihood.unpenalised(thetas), prior(thetas)
-        return deviations.with_prior(points, loglik / fit.c_hat + height, gradient / fit.c_hat + slope)
+        (loglik, gradient), (log_prior, slope) = fit.likelihood.unpenalised(thetas), prior(thetas)
+        return deviations.with_prior(points, loglik / fit.c_hat + log_prior, gradient / fit.c_hat + slope)
 
     origin = fit.design.origin
     starts = fit.design.effects.with_groups_of(np.array([fit.theta, origin]), origin)
-    peaks = climb(density, starts, step_scale(fit.likelihood, origin), ROUGH)
-    mode = max(peaks, key=lambda peak: peak.loglik).theta
+    solutions = optimise(density, starts, step_scale(fit.likelihood, origin), ROUGH)
+    mode = max(solutions, key=lambda solution: solution.loglik).theta
     around = Uncertainty(density, mode)
     flat = around.flat / np.linalg.norm(around.flat, axis=0)
     root = np.linalg.cholesky(around.sound @ around.sound.T + flat @ flat.T)

@@ -1,4 +1,8 @@
-"""Hamiltonian Monte Carlo, with all the chains side by side in one batch."""
+"""Hamiltonian Monte Carlo, with all the chains side by side in one batch.
+
+Each move draws a momentum r ~ Normal(0, I), and follows the energy H = −log density(θ) + ½ rᵀr by leapfrog steps. The
+end of the path is accepted with probability min(1, exp(H_start − H_end)) (Neal 2011).
+"""
 
 from collections.abc import Callable
 
@@ -31,7 +35,7 @@ class Chains:
         self.density, self.root, self.rng = density, root, rng
         self.step = 0.3
         self.points = inside(centre + 2 * rng.standard_normal((CHAINS, len(centre))) @ root.T)
-        self.heights, self.slopes = density(self.points)
+        self.log_densities, self.gradients = density(self.points)
 
     def warm_up(self) -> None:
         for window, rounds in enumerate(progress(WARM_UP, "Warming up"), 1):
@@ -63,17 +67,17 @@ class Chains:
         # Steps of mixed sizes let a chain out of a corner that is too tight for the usual one.
         step = self.step * rng.uniform(0.5, 1.3, (CHAINS, 1))
         momentum = rng.standard_normal(self.points.shape)
-        energy = (momentum**2).sum(axis=1) / 2 - self.heights
-        points, slopes = self.points, self.slopes
+        energy = (momentum**2).sum(axis=1) / 2 - self.log_densities
+        points, gradients = self.points, self.gradients
         for _ in range(leaps):
-            momentum += step / 2 * (slopes @ root)
+            momentum += step / 2 * (gradients @ root)
             points = points + step * (momentum @ root.T)
-            heights, slopes = self.density(points)
-            momentum += step / 2 * (slopes @ root)
-        gain = energy - ((momentum**2).sum(axis=1) / 2 - heights)
+            log_densities, gradients = self.density(points)
+            momentum += step / 2 * (gradients @ root)
+        gain = energy - ((momentum**2).sum(axis=1) / 2 - log_densities)
         chance = np.exp(np.nan_to_num(gain, nan=-np.inf).clip(max=0))
         accepted = rng.random(CHAINS) < chance
         self.points = np.where(accepted[:, None], points, self.points)
-        self.slopes = np.where(accepted[:, None], slopes, self.slopes)
-        self.heights = np.where(accepted, heights, self.heights)
+        self.gradients = np.where(accepted[:, None], gradients, self.gradients)
+        self.log_densities = np.where(accepted, log_densities, self.log_densities)
         return float(chance.mean())

@@ -8,7 +8,7 @@ import pandas as pd
 
 from occlib.arrays import Array, Seed, take_sites
 from occlib.engine import effects
-from occlib.engine.simulation import Step, alone, course, path
+from occlib.engine.simulation import Step, alone, marginals, path
 from occlib.errors import DataError, listing
 from occlib.fitting.coupling import coupled_families
 from occlib.fitting.design import Matrices
@@ -78,7 +78,7 @@ class Dynamics:
         for node, weight in zip(*normal_nodes(len(self.unseen)), strict=True):
             chain = partial(self._averaged, self.effects.at_nodes(theta[None]), node=node)
             initial, step = self._steps(chain, matrices)
-            states = course(initial * self.effects.prior[:, None], step, range(times - 1))
+            states = marginals(initial * self.effects.prior[:, None], step, range(times - 1))
             total = total + weight * states.sum(axis=2)[..., after]
         return total
 
@@ -89,7 +89,7 @@ class Dynamics:
         """
         at_nodes = (self.design.effects if self.effects.by_site else self.effects).at_nodes(theta[None])
         step = self._steps(partial(self._averaged, at_nodes), self.matrices, self.design.seasons - 2)[1]
-        return course(last, step, range(ahead))[:, 1:].sum(axis=2)
+        return marginals(last, step, range(ahead))[:, 1:].sum(axis=2)
 
     def drawn(self, theta: Array, shifts: Matrices, rng: np.random.Generator) -> Array:
         """One history of every site, as (season, site), with these `shifts` in place of all its effects."""

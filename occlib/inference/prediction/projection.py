@@ -1,4 +1,8 @@
-"""The share of sites that a model expects to be occupied, season by season."""
+"""The share of sites that a model expects to be occupied, season by season.
+
+Each site's state probabilities follow π_{t+1} = π_t Γ_t from the initial ones (MacKenzie et al. 2003), and are
+averaged.
+"""
 
 import warnings
 

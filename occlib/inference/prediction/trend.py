@@ -1,7 +1,7 @@
 """What happened at the surveyed sites themselves, given all the data.
 
-For each plausible value of the coefficients, one possible past is drawn for every site. The spread
-of those pasts holds the doubt about both.
+This is finite-sample occupancy, Σ_i z_it / n (Royle and Kéry 2007). For each draw of the coefficients, one sequence of
+latent states z is drawn for every site, given its records. The spread of the results holds the uncertainty in both.
 """
 
 import warnings

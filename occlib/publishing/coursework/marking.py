@@ -62,10 +62,9 @@ def _numbers_right(answers: Mapping[str, Any], student: Mapping[str, Any]) -> in
 def _likeness(name: str, answers: Mapping[str, Any], students: Mapping[str, Any]) -> list[str]:
     fits = {other: _numbers_right(answers, own) for other, own in students.items()}
     best = max(fits, key=fits.__getitem__)
-    alike = fits[best] >= COPIED and fits[best] > fits[name] + 2
-    return [
-        f"{fits[best]} of the numbers fit the studies of {best}, and {fits[name]} this student's own."
-    ] * alike
+    if fits[best] < COPIED or fits[best] <= fits[name] + 2:
+        return []
+    return [f"{fits[best]} of the numbers fit the studies of {best}, and {fits[name]} this student's own."]
 
 
 def mark(course: Path, overwrite: bool = False) -> pd.DataFrame:

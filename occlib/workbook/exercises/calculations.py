@@ -127,7 +127,7 @@ CALCULATIONS: dict[str, Prediction | Computation] = {
     "two of three": Computation(
         partial(_one_season, "101"),
         lambda: [(0.6, 0.4), (0.3, 0.7), (0.9, 0.2)],
-        "Tell the story, and multiply as you go: occupied, heard, missed, heard.",
+        "Go through what happened, and multiply as you go: occupied, heard, missed, heard.",
         {
             "The frog must be there before it can be heard: start with psi.": lambda _, p: _one_season(
                 "101", 1, p
@@ -139,7 +139,7 @@ CALCULATIONS: dict[str, Prediction | Computation] = {
     "never seen": Computation(
         lambda psi, p, visits: _missed(p, visits, psi),
         lambda: [(0.6, 0.4, 2), (0.3, 0.7, 5), (0.9, 0.2, 4)],
-        "There are two stories. Write the chance of each, and add them.",
+        "There are two ways for it to happen. Write the chance of each, and add them.",
         {
             "The pond may also be empty.": lambda *case: case[0] * _missed(*case[1:]),
             "The frog may also be there, and missed every time.": lambda *case: 1 - case[0],
@@ -424,7 +424,7 @@ CALCULATIONS: dict[str, Prediction | Computation] = {
     "two ways to be lost": Computation(
         lambda eta10, epsilon: 1 - (1 - eta10) * (1 - epsilon),
         lambda: [(0.4, 0.1), (0.05, 0.3), (0.7, 0.6)],
-        "Add the two stories: it dries, or it stays wet and the frogs die out.",
+        "Add the two possibilities: it dries, or it stays wet and the frogs die out.",
         {
             "Frogs can only die out in a pond that stayed wet.": lambda eta10, epsilon: eta10 + epsilon,
             "Either is enough. They need not both happen.": lambda eta10, epsilon: eta10 * epsilon,
@@ -468,7 +468,7 @@ CALCULATIONS: dict[str, Prediction | Computation] = {
     "a false loss": Computation(
         lambda epsilon, p, visits: 1 - (1 - epsilon) * (1 - _missed(p, visits)),
         lambda: [(0.2, 0.25, 4), (0.1, 0.6, 2), (0.4, 0.3, 3)],
-        "Add the two stories: it died out, or it lived and every visit missed it.",
+        "Add the two possibilities: it died out, or it lived and every visit missed it.",
         {
             "Only a frog that lived can be missed.": lambda epsilon, p, visits: epsilon + _missed(p, visits),
             "It must be missed on every visit.": lambda epsilon, p, visits: epsilon + (1 - epsilon) * (1 - p),

@@ -72,7 +72,7 @@ def _to_adopt(reader: str, tried: Tried) -> str:
         how = how_to(reader, *SWITCHES[tried.alternative.kind])
     else:
         how = how_to(reader, "candidates", as_candidate(tried.alternative.model))
-    return f" For a report on that model, {how}." * bool(how and tried.alternative.kind != "covariates")
+    return f" For a report on that model, {how}." if how and tried.alternative.kind != "covariates" else ""
 
 
 def on_check(reader: str, name: str, check: Check, rivals: Sequence[Tried]) -> str:
@@ -88,7 +88,7 @@ def on_check(reader: str, name: str, check: Check, rivals: Sequence[Tried]) -> s
     fitted = sorted((one for one in answers if one.gain is not None), key=lambda one: -(one.gain or 0))
     if not fitted:
         return f"{check.advice.sign} No model here allows for that."
-    supposing = words.story(fitted[0].alternative).supposing
+    supposing = words.assumption(fitted[0].alternative).supposing
     if not fitted[0].kept:
         return (
             f"{check.advice.sign} A model in which {supposing} was tried, but gains under {MARGIN} in AICc."

@@ -253,7 +253,7 @@ class Analysis:
         self.rivals, self.supported = trial.tried, trial.supported
         for alternative, reason in trial.failures:
             self.remarks["Fitting its rivals"].append(
-                f"The rival in which {words.story(alternative).supposing} could not be fitted, and is left out. "
+                f"The rival in which {words.assumption(alternative).supposing} could not be fitted, and is left out. "
                 + advice.for_reader(self.reader, reason)
             )
         said = [advice.on_check(self.reader, name, check, self.rivals) for name, check in self.checks.items()]
@@ -336,7 +336,7 @@ class Analysis:
 
     @property
     def ahead(self) -> int:
-        return (self.given["ahead"] or 0) * (self.surveys.n_seasons > 1)
+        return (self.given["ahead"] or 0) if self.surveys.n_seasons > 1 else 0
 
     def _outlook(self) -> None:
         """Under the leading model, and those that end highest and lowest. The table is the chosen model's."""

@@ -138,11 +138,14 @@ def _is_plain_covariate(name: str, values: Array) -> bool:
 def first_look(surveys: Surveys, most: int = 3) -> list[str]:
     """A constant model, detection by season or effort, and the first few complete site covariates, one at a time."""
     usable = [name for name, values in surveys.covariates.items() if _is_plain_covariate(name, values)]
-    texts = ["constant", *["p ~ season"] * (1 < surveys.n_seasons <= 10)]
+    texts = ["constant"]
+    if 1 < surveys.n_seasons <= 10:
+        texts.append("p ~ season")
     effort = surveys.covariates.get("effort")
     if effort is not None and effort.dtype != object and effort.ndim == 3:
         where_visited = effort[visits_made(surveys)]
-        texts += ["p ~ effort"] * bool(where_visited.size and np.ptp(where_visited) > 0)
+        if where_visited.size and np.ptp(where_visited) > 0:
+            texts.append("p ~ effort")
     for name in usable[:most]:
         term = as_term(name)
         texts.append(f"psi ~ {term}")

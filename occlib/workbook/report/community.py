@@ -9,7 +9,6 @@ from occlib.errors import ModelError
 from occlib.fitting.formulas import as_term
 from occlib.models.community import Community, CommunityFit
 from occlib.models.model import Model
-from occlib.selection.rivals import with_term
 from occlib.surveys import Surveys
 from occlib.workbook.report import changes, standing, words
 from occlib.workbook.report.fitted_models import RIVAL_RUNS, span
@@ -29,8 +28,8 @@ def candidates(models: Mapping[str, Model], surveys: Surveys, terms: Any) -> dic
     for name, model in models.items():
         for term in [terms] if isinstance(terms, str) else terms or []:
             by_visit = term in surveys.variables and surveys.variables[term].ndim == 3
-            model = with_term(
-                model, "p" if by_visit else "psi", as_term(term) if term in surveys.variables else term
+            model = model.with_term(
+                "p" if by_visit else "psi", as_term(term) if term in surveys.variables else term
             )
             name = "with the covariates"
         communities[name] = Community(model)
@@ -46,7 +45,7 @@ def rivals(fit: CommunityFit) -> dict[str, Community]:
         if family not in design.ignored and "season" not in model.formulas[family]
     ]
     if "p" in free and design.seasons > 1:
-        found[SEASONAL["p"]] = Community(with_term(model, "p", "(1|season)"))
+        found[SEASONAL["p"]] = Community(model.with_term("p", "(1|season)"))
     changing = [
         family for family in design.stages.get("transition", []) if family in free and family != "eta"
     ]
@@ -54,7 +53,7 @@ def rivals(fit: CommunityFit) -> dict[str, Community]:
         changing and 2 < design.seasons <= 6
     ):  # in a longer study this would double the time, and change little
         for family in changing:
-            model = with_term(model, family, "(1|season)")
+            model = model.with_term(family, "(1|season)")
         found[SEASONAL["rates"]] = Community(model)
     return found
 

@@ -22,7 +22,7 @@ from occlib.models.estimation import estimate
 from occlib.models.fit import Fit
 from occlib.models.model import Model
 from occlib.repeat import each
-from occlib.selection.rivals import Alternative, with_term
+from occlib.selection.rivals import Alternative
 from occlib.surveys.container import visits_made
 from occlib.surveys.coordinates import coordinate_names, positions
 
@@ -131,7 +131,7 @@ class FittedModel:
         fit, model = self.fit, self.fit.model
         assert isinstance(model, Model)
         for effect in self._lacking_season_effects():
-            model = with_term(model, effect.families[0], "(1|season)")
+            model = model.with_term(effect.families[0], "(1|season)")
         if model is fit.model:
             return fit, self.thetas[:OUTLOOK_RUNS]
         richer = estimate(model, fit.surveys, fit.n, 1, self.seed, fit, rough=True)

@@ -44,13 +44,13 @@ def _model(study: Analysis) -> str:
     span = "multi-season" if study.surveys.n_seasons > 1 else "single-season"
     if study.surveys.n_species == 2:
         a, b = study.surveys.species
-        habitat = ", in habitat that changes (MacKenzie et al. 2006)" * bool(study.best.model.suitability)
+        habitat = ", in habitat that changes (MacKenzie et al. 2006)" if study.best.model.suitability else ""
         return f"{span} two-species occupancy models, with {b} conditional on {a} (Richmond et al. 2010){habitat}"
     families = study.best.model.families
     if "delta" in families:
         return f"{span} multi-state occupancy models, of presence and breeding (MacKenzie et al. 2009)"
     if "f" in families:
-        certain = ", and with some detections certain (Miller et al. 2011)" * ("b" in families)
+        certain = ", and with some detections certain (Miller et al. 2011)" if "b" in families else ""
         return f"{span} occupancy models with false detections, rarer than true ones (Royle and Link 2006){certain}"
     if study.best.model.suitability:
         return f"{span} models of habitat suitability and occupancy (MacKenzie et al. 2006)"
@@ -71,9 +71,10 @@ def _extensions(fit: Fit) -> list[str]:
         )
     if coupling := fit.design.coupling:
         near = coupling.neighbours
+        weight = f", times {near.weight}" if near.weight else ""
         sentences.append(
-            "The pressure from neighbours was the sum, over all other sites, of their probability of being occupied "
-            f"given the data so far{f', times {near.weight}' * bool(near.weight)}, times exp(−distance / reach), "
+            "The connectivity of a site was the sum, over all other sites, of their probability of being occupied "
+            f"given the data so far{weight}, times exp(−distance / reach), "
             f"with the reach {'set' if near.reach else 'estimated'} at {coupling.reach:.4g}. "
             "We refitted until it settled, which approximates the joint likelihood."
         )
@@ -104,7 +105,7 @@ def _rule(study: Analysis) -> list[str]:
 
 
 def _rivals(study: Analysis) -> list[str]:
-    fitted = [words.story(one.alternative).supposing for one in study.rivals if one.gain is not None]
+    fitted = [words.assumption(one.alternative).supposing for one in study.rivals if one.gain is not None]
     if not fitted:
         return []
     tried = f"We refitted the model supposing in turn that {words.joined(fitted)}."
@@ -164,7 +165,11 @@ def paragraph(study: Analysis) -> str:
     if best.c_hat > 1:
         sentences.append(
             "We multiplied variances by ĉ"
-            + ", and ranked the models again by QAICc" * ("models_qaicc" in tables and not study.selection)
+            + (
+                ", and ranked the models again by QAICc"
+                if "models_qaicc" in tables and not study.selection
+                else ""
+            )
             + "."
         )
     sentences.append(f"The chosen model ({study.chosen}) has {words.counted(best.k, 'coefficient')}.")
@@ -185,7 +190,9 @@ def paragraph(study: Analysis) -> str:
     )
     sentences += _rivals(study)
     if "forecast_share" in tables:
-        seasons = ", with a normal random effect of season on each rate of change" * (surveys.n_seasons > 2)
+        seasons = (
+            ", with a normal random effect of season on each rate of change" if surveys.n_seasons > 2 else ""
+        )
         sentences.append(f"The outlook comes from {OUTLOOK_RUNS} simulated futures{seasons}.")
     return " ".join(sentences)
 

@@ -57,7 +57,7 @@ def short_histories(surveys: Surveys, width: int) -> pd.DataFrame:
     visited = ~np.isnan(surveys.seen()).all(axis=2)
     skipped = visited.argmax(axis=1) * np.array([len(text) > width for text in texts])
     texts = [text.split(" ", count)[-1] for text, count in zip(texts, skipped, strict=True)]
-    cut = [text[:width] + " …" * (len(text) > width) for text in texts]
+    cut = [text[:width] + (" …" if len(text) > width else "") for text in texts]
     table = pd.DataFrame({"history": cut}, surveys.sites)
     if skipped.any():
         table.insert(0, "from season", surveys.seasons[skipped].astype(str))

@@ -10,7 +10,7 @@ from occlib.models.fit import Fit
 from occlib.models.mixture import Mixture
 from occlib.models.model import Model
 from occlib.repeat import each
-from occlib.selection.rivals import FAR_BEHIND, Alternative, Tried, alternatives, with_term
+from occlib.selection.rivals import FAR_BEHIND, Alternative, Tried, alternatives
 from occlib.selection.search import separates
 from occlib.selection.tested import STRONG
 from occlib.workbook.report import words
@@ -113,14 +113,14 @@ class Rivalry:
         if most - rates.gain > FAR_BEHIND and rates.gain > self.chosen.fit.aicc - base.aicc - FAR_BEHIND:
             # Two kinds of site cost far less than a site effect, so they serve if they fit as well.
             two_kinds = "kinds" in by_kind and most - by_kind["kinds"].gain < STRONG
-            both = Mixture(model, on="p") if two_kinds else with_term(model, "p", "(1|site)")
+            both = Mixture(model, on="p") if two_kinds else model.with_term("p", "(1|site)")
             self._try(rates.fit, [Alternative("rates and uneven", both)])
 
     def table(self) -> pd.DataFrame:
         spanned = [one.alternative for one in self.supported]
         rows = [
             (
-                words.story(one.alternative).supposing,
+                words.assumption(one.alternative).supposing,
                 one.gain,
                 one.kept,
                 one.alternative.model.as_code(),

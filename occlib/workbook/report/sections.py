@@ -79,7 +79,7 @@ def _main_figure(study: Analysis) -> Picture:
 
 
 def _supposing(model: FittedModel) -> str:
-    return words.story(model.alternative).supposing if model.alternative else "the chosen model is right"
+    return words.assumption(model.alternative).supposing if model.alternative else "the chosen model is right"
 
 
 def first_page(study: Analysis) -> None:
@@ -120,7 +120,7 @@ def rivals(study: Analysis) -> None:
 
 def reading(study: Analysis) -> None:
     surveys = study.surveys
-    say(f"{study.path.name}{' (synthetic data)' * study.synthetic}. Model: {study.kind}.")
+    say(f"{study.path.name}{' (synthetic data)' if study.synthetic else ''}. Model: {study.kind}.")
     show_reading(surveys, reader=study.reader)
     if surveys.suitable is not None and not (study.community or study.best).design.model.suitability:
         say("This model does not use the records of suitability.")
@@ -147,7 +147,9 @@ def effort(study: Analysis) -> None:
     }
     table = pd.DataFrame({name: surveys.counts @ values for name, values in by_site.items()}, surveys.seasons)
     show(table[table["visits"] > 0], 0)
-    title = "Detection histories" + f" of {MOST_SITES} evenly chosen sites" * (surveys.n_sites > MOST_SITES)
+    title = "Detection histories" + (
+        f" of {MOST_SITES} evenly chosen sites" if surveys.n_sites > MOST_SITES else ""
+    )
     if study.community:
         surveys, title = any_species(surveys), f"{title}, for any species"
     _show_figure(study, "histories", basics.histories(surveys, title, MOST_SITES, study.synthetic))
@@ -336,8 +338,8 @@ def outlook(study: Analysis) -> None:
     if "forecast_share" in study.tables:
         say(
             "The share of the surveyed sites that will be occupied, by the chosen model, if conditions stay as they "
-            "were. The intervals hold doubt about the rates and each site's luck"
-            + ", and the luck of the seasons" * (study.surveys.n_seasons > 2)
+            "were. The prediction intervals allow for uncertainty in the rates, and for chance at each site"
+            + (", and for good and bad years" if study.surveys.n_seasons > 2 else "")
             + "."
         )
         show(_for_reading(study, "forecast_share")[["estimate", "lower", "upper"]], 2)

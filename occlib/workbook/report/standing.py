@@ -19,7 +19,7 @@ from occlib.workbook.report.fitted_models import FittedModel, span
 NO_CHANGE = 0.10  # "no clear change" is firm only if its interval lies this near to 0
 NARROW = 0.30  # and a level only if its interval is narrower than this
 FEWEST_DETECTIONS, FEWEST_SITES = 10, 5
-CLOSE = 0.05  # shares that differ by less tell the same story
+CLOSE = 0.05  # shares that differ by less lead to the same conclusion
 Rows = Mapping[FittedModel, pd.Series]  # each model's estimate, lower and upper, with the leading model first
 
 
@@ -114,11 +114,11 @@ def judged(key: tuple[str, str, str], whole: pd.Series, sentence: str, flaws: Se
 def disagreement(dissenters: Sequence[FittedModel]) -> list[Flaw]:
     """Each is named by how it differs from the chosen model. That one, and a community, differ by their terms."""
     alternatives = [getattr(one, "alternative", None) for one in dissenters]
-    stories = [words.story(one) if one else words.STANDARD["best"] for one in alternatives]
-    if not stories:
+    assumptions = [words.assumption(one) if one else words.STANDARD["best"] for one in alternatives]
+    if not assumptions:
         return []
-    reason = f"The answer depends on {words.joined(story.depends for story in stories)}."
-    return [Flaw(reason, story.remedy) for story in stories]
+    reason = f"The answer depends on {words.joined(assumption.depends for assumption in assumptions)}."
+    return [Flaw(reason, assumption.remedy) for assumption in assumptions]
 
 
 def scarcity(surveys: Surveys, subject: Subject) -> list[Flaw]:

@@ -60,10 +60,10 @@ def rate(family: str, parameter: str = "", species: Sequence[str] = "AB") -> str
         if pair[2] or name[0] in "pr" and not name.startswith("psi"):
             there = name[0] == "r" or pair[2].isupper()
             words += f" where {other} is {'present' if there else 'absent'}"
-    return words + f" at sites of kind {kind}" * bool(kind)
+    return words + (f" at sites of kind {kind}" if kind else "")
 
 
-class Story(NamedTuple):
+class Assumption(NamedTuple):
     """What a rival supposes, what a finding then depends on, and the survey that would settle it."""
 
     supposing: str
@@ -75,30 +75,32 @@ UNSEEN = "how many sites are nearly undetectable"
 MORE_VISITS = "more visits each season, above all to sites with no detection yet"
 OF_DETECTION = ("uneven", "kinds", "false", "false by season")
 STANDARD = {
-    "best": Story("the model with the lowest AICc is right", "which terms are in the model", "more sites"),
-    "rates": Story(
+    "best": Assumption(
+        "the model with the lowest AICc is right", "which terms are in the model", "more sites"
+    ),
+    "rates": Assumption(
         "the species' own rates differ by season, and detection does not",
         "whether it was the species or its detection that changed between seasons",
         "a check in each season that the method still finds the species where it is known to be",
     ),
-    "time": Story(
+    "time": Assumption(
         "each species' rates drift with time",
         "whether both species simply changed with time",
         "removing the first species from some sites",
     ),
-    "habitat": Story(
+    "habitat": Assumption(
         "there are two hidden kinds of habitat",
         "whether the two species simply favour different sites",
         "measuring the habitat at each site",
     ),
-    "company": Story(
+    "company": Assumption(
         "neither species changes the other's detection",
         "whether one species changes the other's detection",
         "a survey method aimed at each species",
     ),
-    "uneven": Story("detection differs among sites", UNSEEN, MORE_VISITS),
-    "kinds": Story("detection is low at one kind of site", UNSEEN, MORE_VISITS),
-    "false": Story(
+    "uneven": Assumption("detection differs among sites", UNSEEN, MORE_VISITS),
+    "kinds": Assumption("detection is low at one kind of site", UNSEEN, MORE_VISITS),
+    "false": Assumption(
         "some detections are false",
         "whether some detections are false",
         "confirming a sample of detections, by photograph, recording or a second observer",
@@ -111,7 +113,7 @@ STANDARD["rates and uneven"] = STANDARD["rates"]._replace(
 )
 
 
-def story(alternative: Alternative) -> Story:
+def assumption(alternative: Alternative) -> Assumption:
     if alternative.kind in STANDARD:
         return STANDARD[alternative.kind]
     assert alternative.addition
@@ -123,7 +125,7 @@ def story(alternative: Alternative) -> Story:
         "space": ("depends on nearby sites", "measuring the habitat that nearby sites share"),
         "covariates": (f"depends on {covariate}", f"more sites that differ in {covariate}"),
     }.get(alternative.kind, ("differs among sites", "more seasons, and measuring how the sites differ"))
-    return Story(f"{rate(family)} {how}", f"whether {rate(family)} {how}", remedy)
+    return Assumption(f"{rate(family)} {how}", f"whether {rate(family)} {how}", remedy)
 
 
 def points(share: float) -> str:

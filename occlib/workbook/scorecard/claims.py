@@ -174,7 +174,10 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
         places = -int(Decimal(printed.lstrip("<>=")).as_tuple().exponent)
         if "e" in printed.lower():
             return f"{computed:.2e}"
-        places = 0 if places == 0 and computed % 1 == 0 else max(places + 1, 3 * (printed[0] in "<>"))
+        if (
+            places or computed % 1
+        ):  # a count stays whole, and anything else shows one more digit than was printed
+            places = max(places + 1, 3 if printed[0] in "<>" else 0)
         return f"{round(computed, places) + 0.0:.{places}f}"
 
     return table.assign(

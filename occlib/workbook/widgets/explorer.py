@@ -51,7 +51,7 @@ def explore(model_or_fit: Model | Fit) -> Panel:
         note = "The curves are for a typical site and season. The simulated study draws its own effects."
         panel.box.children = (*panel.box.children, widgets.Label(note))
     if model.neighbours:
-        note = "Each site is shown alone. The pressure from its neighbours is held still, and does not follow them."
+        note = "Each site is shown alone. The connectivity to its neighbours is held still, and does not follow them."
         panel.box.children = (*panel.box.children, widgets.Label(note))
     return panel
 

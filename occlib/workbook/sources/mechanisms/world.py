@@ -28,7 +28,7 @@ JOINT = TwoSpeciesHabitat(
     gamma="~species:neighbours_B",
     equal=[*PAIR_TIES, "gammaBA = gammaBa = gammaBA01 = gammaBa01"],
 )
-_TYPICAL_PRESSURE = 1.2  # at which the frog colonises as often whatever the slope
+_TYPICAL_CONNECTIVITY = 1.2  # at which the frog colonises as often whatever the slope
 _STEADY = {"xi": 0.8, "eta01": 0.4, "psiA": 0.1, "psiBa": 0.4, "gammaAb": 0.01, "gammaA01": 0.9}
 _STEADY |= {"epsilonAb": 0.3, "epsilonBa": 0.12, "pA": 0.6}
 
@@ -41,7 +41,7 @@ def ponds(count: int = 400, seed: Seed = 0) -> pd.DataFrame:
 
 @dataclass
 class World:
-    """Each pond's `rates` when no frogs are near, and each species' slope of colonisation on the frogs' pressure."""
+    """Each pond's `rates` when no frogs are near, and each species' slope of colonisation on their connectivity."""
 
     ponds: pd.DataFrame
     rates: dict[str, Any]
@@ -55,7 +55,7 @@ class World:
         rates = _STEADY | {
             "eta10": drying * np.where(ponds["shallow"], 1, 0.05),
             "epsilonBA": expit(logit(_STEADY["epsilonBa"]) + competition),
-            "gammaBa": expit(logit(0.2) - isolation * _TYPICAL_PRESSURE),
+            "gammaBa": expit(logit(0.2) - isolation * _TYPICAL_CONNECTIVITY),
         }
         return cls(ponds, JOINT.constraints.complete(rates), {"A": 0, "B": isolation})
 
@@ -66,8 +66,8 @@ class World:
         slopes = {species: estimates[f"gamma{species}: neighbours_B"] for species in "AB"}
         return cls(ponds, fit.values(ponds.assign(neighbours_B=0)), slopes)
 
-    def _colonisation(self, name: str, pressure: Any) -> Array:
-        return np.asarray(expit(logit(self.rates[name]) + self.slopes[JOINT.species_of(name)] * pressure))
+    def _colonisation(self, name: str, connectivity: Any) -> Array:
+        return np.asarray(expit(logit(self.rates[name]) + self.slopes[JOINT.species_of(name)] * connectivity))
 
     def survey(self, seed: Seed = 0, perfect: bool = False) -> Surveys:
         """If `perfect`, one visit that misses nothing."""
@@ -79,13 +79,13 @@ class World:
         return drawn.replace(species=("toad", "frog"))
 
     def without(self, mechanism: str) -> "World":
-        """Without isolation, every pond feels the pressure that is now the average."""
+        """Without isolation, every pond has the connectivity that is now the average."""
         if mechanism == "drying":
             return replace(self, rates=self.rates | {"xi": 1, "eta10": 0})
         if mechanism == "competition":
             return replace(self, rates=self.rates | {"epsilonBA": self.rates["epsilonBa"]})
         landscape = NEAR.landscape(dict(self.ponds.items()), self.ponds.index)
-        mean = landscape.pressure(self.survey(perfect=True).seen()[..., 1].T, NEAR.reach or 0).mean()
+        mean = landscape.connectivity(self.survey(perfect=True).seen()[..., 1].T, NEAR.reach or 0).mean()
         even = {name: self._colonisation(name, mean) for name in JOINT.families["gamma"]}
         return World(self.ponds, self.rates | even, {"A": 0, "B": 0})
 

@@ -52,7 +52,7 @@ def ranks(draws: Iterable[Values], now: pd.DataFrame, years: float) -> dict[str,
 
 @dataclass
 class Reserve:
-    """Springs whose odds of colonisation are those of `coefficients`, times the pressure from their neighbours."""
+    """Springs whose odds of colonisation are those of `coefficients`, times the connectivity to their neighbours."""
 
     springs: pd.DataFrame  # with x, y, area and elevation
     coefficients: pd.DataFrame  # laid out as Nicol et al.'s Table A5
@@ -63,11 +63,12 @@ class Reserve:
         self.alone = values_from(self.coefficients, *self.springs[["area", "elevation"]].to_numpy().T)
 
     def _simulate(self, start: Array, seasons: int, runs: int, seed: Seed, stopped: Any = 0) -> Array:
-        def rates(pressure_a: Array, pressure_b: Array) -> Values:
+        def rates(connectivity_a: Array, connectivity_b: Array) -> Values:
             values = dict(self.alone)
             for name in _MODEL.families["gamma"]:
                 gambusia = _MODEL.species_of(name) == "A"
-                odds = self.alone[name] / (1 - self.alone[name]) * (pressure_a if gambusia else pressure_b)
+                connectivity = connectivity_a if gambusia else connectivity_b
+                odds = self.alone[name] / (1 - self.alone[name]) * connectivity
                 values[name] = odds / (1 + odds) * (1 - stopped * gambusia)
             return values
 
@@ -76,7 +77,7 @@ class Reserve:
     def recovered_slopes(
         self, p: float, copies: int = 20, seasons: int = 35, seed: int = 0, naive: bool = True
     ) -> pd.DataFrame:
-        """Survey copies of the reserve with detection `p`, and fit the slope of the log of the pressure.
+        """Survey copies of the reserve with detection `p`, and fit the slope of the log of the connectivity.
 
         That comes from `Neighbours`, or with `naive` from the raw detections.
         The same seed gives the same true history, whatever `p` is.

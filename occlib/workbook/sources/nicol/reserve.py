@@ -30,7 +30,7 @@ def simulate_reserve(
 ) -> Array:
     """True presence as (run, site, season, species), from `start` as (site, species).
 
-    `rates(pressure_a, pressure_b)` takes each species' kernel-weighted count of occupied neighbours,
+    `rates(connectivity_a, connectivity_b)` takes each species' kernel-weighted count of occupied neighbours,
     as (run, site), and returns the transition parameters of `TwoSpecies`.
     """
     model, rng = TwoSpecies(), np.random.default_rng(seed)

@@ -90,9 +90,12 @@ def appendix_b(fit: Fit, years: int = 50, runs: int = 1000, seed: Seed = 0) -> d
 def in_words(name: str) -> str:
     """A candidate model's name, from the paper's numbers or from its list of distinct chances of detection."""
     if (detection := name.removesuffix(BY_COMPLEX)) in DETECTION_WORDS:
-        return DETECTION_WORDS[detection] + ", by complex" * (detection != name)
+        return DETECTION_WORDS[detection] + (", by complex" if detection != name else "")
     parts = [part for part in name.split(" + ") if part.rstrip("*") in HYPOTHESIS_WORDS]
-    words = (HYPOTHESIS_WORDS[part.rstrip("*")] + " by fish" * (not part.endswith("*")) for part in parts)
+    words = [
+        HYPOTHESIS_WORDS[part.rstrip("*")] if part.endswith("*") else f"{HYPOTHESIS_WORDS[part]} by fish"
+        for part in parts
+    ]
     return " + ".join(words) or name
 
 

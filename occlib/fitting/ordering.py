@@ -1,7 +1,12 @@
 """Keep one parameter below another at every visit, as a model's `below` asks.
 
-With formulas, that is a set of linear limits on theta. Past a limit the likelihood is made to fall steeply.
-Inside them all it is untouched, and so are the maximum and its standard errors.
+With formulas, that is a set of linear inequality constraints, Aθ + b ≤ 0. They are enforced by a quadratic penalty
+(Nocedal and Wright 2006, chapter 17), which is subtracted from the log-likelihood:
+
+    ½ stiffness Σ max(Aθ + b + margin, 0)²
+
+Where the constraints hold with that margin, the likelihood is untouched, and so are the maximum and its standard
+errors.
 """
 
 from dataclasses import dataclass
@@ -10,12 +15,12 @@ import numpy as np
 
 from occlib.arrays import Array, group_rows
 
-MARGIN = 0.05  # in logits: the wall starts this far short of equality, so that pressing on it stays in order
+MARGIN = 0.05  # in logits: the penalty starts this far short of equality, so that the maximum stays in order
 STIFFNESS = 200  # for each record: no slope of the likelihood, at most 1 a record, can then cross the margin
 
 
 @dataclass(frozen=True)
-class Wall:
+class OrderConstraint:
     low: str
     high: str
     rows: Array  # rows @ theta + offset is the logit of `low` less that of `high`
@@ -24,18 +29,20 @@ class Wall:
     stiffness: float
 
     @classmethod
-    def of(cls, pair: tuple[str, str], rows: Array, offset: float, away: Array, records: float) -> "Wall":
+    def of(
+        cls, pair: tuple[str, str], rows: Array, offset: float, away: Array, records: float
+    ) -> "OrderConstraint":
         return cls(*pair, rows[group_rows(rows)[0]] if len(rows) else rows, offset, away, STIFFNESS * records)
 
-    def overshoot(self, thetas: Array) -> Array:
+    def violation(self, thetas: Array) -> Array:
         return np.maximum(thetas @ self.rows.T + self.offset + MARGIN, 0)
 
-    def fall(self, thetas: Array) -> tuple[Array, Array]:
+    def penalty(self, thetas: Array) -> tuple[Array, Array]:
         """What is taken from the log-likelihood at each theta, and its gradient."""
-        over = self.overshoot(thetas)
+        over = self.violation(thetas)
         return self.stiffness * (over**2).sum(axis=-1) / 2, self.stiffness * over @ self.rows
 
     def inside(self, thetas: Array) -> Array:
-        """Move any start that is past the wall to a little way within it."""
-        worst = self.overshoot(thetas).max(axis=-1, keepdims=True, initial=0)
+        """Move any start that breaks the constraint to a little way within it."""
+        worst = self.violation(thetas).max(axis=-1, keepdims=True, initial=0)
         return np.asarray(thetas + np.where(worst > 0, worst + 0.5, 0) * self.away)
