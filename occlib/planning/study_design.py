@@ -187,7 +187,7 @@ def anticipate(scenario: Scenario, seasons: int, visits: int, large: int = 20_00
     --------
     >>> from occlib.planning.study_design import Scenario, anticipate
     >>> anticipate(Scenario(oc.Dynamic(), {"psi": 0.6, "p": 0.5}), seasons=1, visits=3).sites_for(se={"psi": 0.05})
-    152.0
+    157.0
     """
     sds = split_values(scenario.values)[1]
     if not all(

@@ -72,7 +72,7 @@ def residual_picture(fit: Fit, covariates: Sequence[str] | None = None, syntheti
     --------
     >>> from occlib.plots.checks import residual_picture
     >>> picture = residual_picture(oc.Dynamic().fit(oc.synthetic_surveys()), ["area"], synthetic=True)
-    >>> [axes.get_title() for axes in picture.axes]
+    >>> [axes.get_title("left") for axes in picture.axes]
     ['By season', 'By visit', 'By area']
     """
     groupings = ["season", "visit"] if fit.surveys.n_seasons > 1 else ["visit"]

@@ -52,7 +52,7 @@ def precision_and_power(
         title=f"{question}: power {outlook.power(sites):.2f}",
     )
     for axes in (left, right):
-        axes.set(xlabel=f"Sites (by {outlook.basis})", xticks=(0, 1000, 2000))
+        axes.set(xlabel="Number of sites", xticks=(0, 1000, 2000))
     return described(
         picture,
         f"Curves against the number of sites. At {sites}, the standard error of {words} is {se:.3f}, "

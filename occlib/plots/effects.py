@@ -33,7 +33,8 @@ def draw_effects(
     >>> from occlib.inference.prediction.effects import effects
     >>> from occlib.plots.effects import draw_effects
     >>> fit = oc.Dynamic(epsilon="~area").fit(oc.synthetic_surveys())
-    >>> draw_effects(effects(fit), synthetic=True, meanings={"epsilon": "extinction"}).axes[0].get_title()
+    >>> picture = draw_effects(effects(fit), synthetic=True, meanings={"epsilon": "extinction"})
+    >>> picture.axes[0].get_title("left")
     'Extinction'
     """
     groups = list(table.groupby(["family", "covariate"], sort=False))

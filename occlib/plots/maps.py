@@ -35,7 +35,7 @@ def occupancy_maps(forecast: pd.DataFrame, east: Any, north: Any, synthetic: boo
     >>> ponds = oc.synthetic_surveys()
     >>> forecast = oc.Dynamic(epsilon="~area").fit(ponds).forecast()
     >>> picture = occupancy_maps(forecast, ponds.covariates["x"], ponds.covariates["y"], synthetic=True)
-    >>> picture.axes[1].get_title()
+    >>> picture.axes[1].get_title("left")
     'Change since season 1'
     """
     seasons = forecast.index.unique("season")

@@ -241,12 +241,12 @@ def analyse(
         How many shuffles the permutation test makes.
     seed : int
         The seed of the random numbers. The same seed gives the same result.
-    season, visit, detected, suitable, counts, seasons, n_species, groups, season_first, n_outcomes, visited :
-    optional
-        The other options of `oc.read_surveys`, which are accepted but seldom apply to a table of this kind.
-    dayfirst, decimal, sheet, encoding, header, counts_as_presence, duplicates, covariates, covariate_names :
-    optional
+    dayfirst, decimal, sheet, encoding, header, counts_as_presence, duplicates : optional
         Options for reading the file, as for `oc.read_surveys`.
+    season, visit, visited, detected, suitable, counts, seasons, season_first : optional
+        The options by which `oc.read_surveys` finds repeat visits. They are accepted, but seldom apply here.
+    covariates, covariate_names, groups, n_species, n_outcomes : optional
+        Its remaining options, which are accepted in the same way.
 
     Returns
     -------

@@ -236,9 +236,12 @@ class Surveys(HidesInternals):
 
         Parameters
         ----------
-        y, covariates, suitable, counts, sites, seasons, visits, species, notes, aliases, origin, n_outcomes, levels
-        : optional
-            Each is as for `Surveys`. Any that you leave out keeps its present value.
+        y, covariates, suitable, counts, n_outcomes : optional
+            The records and what goes with them, as for `Surveys`. Any that you leave out keeps its present value.
+        sites, seasons, visits, species, levels : optional
+            The labels, as for `Surveys`.
+        notes, aliases, origin : optional
+            What a reader has recorded about the file, as for `Surveys`.
 
         Returns
         -------
@@ -403,7 +406,8 @@ class Surveys(HidesInternals):
 
     def __repr__(self) -> str:
         extras = f"; covariates {listing(self.covariates, 12)}" if self.covariates else ""
-        size = f"{self.counts.sum():g} sites, {self.n_seasons} seasons, up to {self.n_visits} visits"
+        seasons = "1 season" if self.n_seasons == 1 else f"{self.n_seasons} seasons"
+        size = f"{self.counts.sum():g} sites, {seasons}, up to {self.n_visits} visits"
         outcomes = f", {self.n_outcomes} outcomes" if self.n_outcomes > 2 else ""
         return f"Surveys({size}, {self.n_species} species{outcomes}{extras})"
 

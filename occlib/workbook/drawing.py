@@ -41,7 +41,7 @@ class Drawing:
 
     def site(self, x: float, y: float, ground: str, animals: Sequence[str] = (), label: str = "") -> None:
         """An oval with its animals side by side, and its label below."""
-        self._axes.add_patch(Ellipse((x, y), 1.5, 0.85, fc=GROUNDS[ground], ec=GREY))
+        self._axes.add_patch(Ellipse((x, y), 0.75 * max(len(animals), 2), 0.85, fc=GROUNDS[ground], ec=GREY))
         for place, animal in enumerate(animals):
             (ellipses, corners), colour = ANIMALS[animal]
             centre = np.array([x + 0.6 * (place - (len(animals) - 1) / 2), y])
