@@ -19,7 +19,7 @@ LOGIT_LIMIT = 100  # keeps a product of a few probabilities far from underflow
 class Rates(NamedTuple):
     """The parameters of one table."""
 
-    chance: Array  # a row a parameter
+    chance: Array  # one row per parameter
     logs: Array  # log(chance) for each parameter, then log(1 - chance) for each
 
     @classmethod

@@ -1,4 +1,4 @@
-"""When each camera or recorder was working, from a row a deployment, a row a day or a column a day."""
+"""When each camera or recorder was working, from one row per deployment or day, or one column per day."""
 
 import re
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ class Effort:
     end: Array
     offset: Array  # of that clock from UTC, or NaN
     whole_days: Array  # true if the end was given as a date, and so stands for the midnight after it
-    working: pd.DataFrame  # a row a spell between problems: deployment, start, end, and the share worked
+    working: pd.DataFrame  # one row per spell between problems: deployment, start, end, and the share worked
 
     @classmethod
     def read(cls, table: pd.DataFrame, named: dict[str, Any], options: Options) -> "Effort":

@@ -31,7 +31,13 @@ def diagnose(fit: Maximum) -> list[OccupancyWarning]:
     found = design_troubles(fit.design)
     if fit.uncertainty.flat.size:
         found += _flat_directions(fit)
-    return found + _effect_troubles(fit) + _walls_reached(fit) + _search_troubles(fit) + _unbeaten_rivals(fit)
+    return (
+        found
+        + _effect_troubles(fit)
+        + _constraints_reached(fit)
+        + _search_troubles(fit)
+        + _unbeaten_rivals(fit)
+    )
 
 
 def _unbeaten_rivals(fit: Maximum) -> list[OccupancyWarning]:
@@ -113,7 +119,7 @@ def undetectable_share(fit: Maximum) -> float:
     return max(np.mean([share(fit.theta + z * step) for z in quantiles]) for step in steps) - share(fit.theta)
 
 
-def _walls_reached(fit: Maximum) -> list[OccupancyWarning]:
+def _constraints_reached(fit: Maximum) -> list[OccupancyWarning]:
     return [
         BoundaryWarning(
             f"{constraint.low} is held just below {constraint.high}, and would pass it on some visits if it could. "

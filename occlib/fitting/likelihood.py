@@ -156,7 +156,7 @@ class Likelihood:
 def evaluate(
     design: Design, blocks: Sequence[tuple[Evidence, Matrices]], thetas: Array
 ) -> tuple[Array, Array]:
-    """Each parameter is a run of coin tosses, so its score is expected heads less tosses times chance."""
+    """The log-likelihood and its gradient, by the formula at the top of this file."""
     at_nodes = design.effects.at_nodes(thetas)
     loglik, gradient = np.zeros(len(thetas)), np.zeros(at_nodes.shape)
     for evidence, matrices in blocks:
@@ -164,11 +164,12 @@ def evaluate(
         result, uses = evidence.evaluate(rates, design.effects.prior)
         loglik += (np.where(evidence.weights > 0, result.loglik, 0) * evidence.weights).sum(axis=1)
         for stage, (chance, _) in rates.items():
-            heads, tosses = uses[stage][: len(chance)], uses[stage][len(chance) :]
-            tosses += heads
-            tosses *= chance
-            heads -= tosses
-            for family, own in _by_family(design, stage, heads):
+            successes, failures = uses[stage][: len(chance)], uses[stage][len(chance) :]
+            # These arrays are large, so each result overwrites one that is no longer needed.
+            trials = np.add(successes, failures, out=failures)
+            expected = np.multiply(trials, chance, out=trials)
+            residuals = np.subtract(successes, expected, out=successes)
+            for family, own in _by_family(design, stage, residuals):
                 for key in design.parts[family]:
                     columns, score = _by_cell(matrices[key], own)
                     by_column = (score @ columns.T).reshape(len(at_nodes), -1)

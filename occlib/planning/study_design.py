@@ -216,7 +216,7 @@ def anticipate(scenario: Scenario, seasons: int, visits: int, large: int = 20_00
 
 @dataclass
 class Rehearsal:
-    table: pd.DataFrame  # a row a parameter; each `_error` is a Monte Carlo standard error
+    table: pd.DataFrame  # one row per parameter; each `_error` is a Monte Carlo standard error
     power: float
     power_error: float
     runs: int

@@ -113,7 +113,7 @@ class Analysis:
     ['mistakes', 'null', 't_test_p', 'permutation_p', 'left_out', 'left_out_null']
     """
 
-    table: pd.DataFrame  # exact mean mistakes: a row a species, a column a model
+    table: pd.DataFrame  # exact mean mistakes: one row per species, and one column per model
     turnover: pd.DataFrame
     tests: pd.DataFrame = field(init=False)  # each hypothesis against a null with as many classes
     tallies: dict[tuple[str, str], Array]  # (species or pooled, model) -> runs with 0, 1, ... mistakes

@@ -1,4 +1,4 @@
-"""Surveys as a table with a row a visit."""
+"""Surveys as a table with one row per visit."""
 
 import numpy as np
 import pandas as pd

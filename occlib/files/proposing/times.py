@@ -64,7 +64,7 @@ def _days_spanned(draft: Draft, number: int | None, groups: list[int]) -> pd.Ser
 
 
 def season_and_visit(draft: Draft) -> None:
-    """For a table with a row a visit."""
+    """For a table with one row per visit."""
     options = draft.options
     if not options.by_date:
         _season(draft)

@@ -146,8 +146,8 @@ def _residuals(fit: Maximum, thetas: Array) -> Iterator[tuple[slice, dict[str, A
         uses = Evidence(design.model, records.weighted(ones), by_visit=True).evaluate(rates, prior)[1]
         residuals: dict[str, Array] = {}
         for stage, (chance, _) in rates.items():
-            heads, tails = np.split(uses[stage], 2)
-            slopes = by_node(heads - (heads + tails) * chance, len(prior)).sum(axis=-2)
+            successes, failures = np.split(uses[stage], 2)
+            slopes = by_node(successes - (successes + failures) * chance, len(prior)).sum(axis=-2)
             residuals |= dict(zip(design.model.tables[stage].parameters, slopes, strict=True))
         yield sites, residuals
 

@@ -16,7 +16,7 @@ CHUNK = 2_000_000  # probabilities held at once
 
 
 def summarised(samples: Array, index: pd.Index | None) -> pd.DataFrame:
-    """From a row a draw: the median, the standard deviation and the middle 95%."""
+    """From one row per draw: the median, the standard deviation and the middle 95%."""
     middle, lower, upper = np.quantile(samples, [0.5, 0.025, 0.975], axis=0, method="inverted_cdf")
     with np.errstate(invalid="ignore"):  # a time to loss may be infinite
         se = np.where(lower == upper, 0, samples.std(axis=0, ddof=1))

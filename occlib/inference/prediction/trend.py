@@ -28,8 +28,8 @@ Numbers = tuple[Array, Array]  # of the sites in each state, and making each mov
 class Shares(NamedTuple):
     """Shares of the sites, with a column for each value of the coefficients."""
 
-    held: Array  # a row a season
-    gained: Array  # a row an interval
+    held: Array  # one row per season
+    gained: Array  # one row per interval
     lost: Array
     displaced: Array  # those of the lost whose habitat went too
 

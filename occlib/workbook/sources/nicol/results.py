@@ -33,7 +33,7 @@ DETECTION_WORDS = {
 
 
 def absence(fit: Fit) -> pd.DataFrame:
-    """Each fish's long-run probability of absence, a row a spring."""
+    """Each fish's long-run probability of absence, one row per spring."""
     long_run = fit.model.stationary(fit.values()).set_axis(fit.surveys.sites)
     return pd.DataFrame({"A": long_run["neither"] + long_run["B"], "B": long_run["neither"] + long_run["A"]})
 
@@ -66,7 +66,7 @@ def table_3(fit: Fit) -> pd.DataFrame:
 
 
 def appendix_b(fit: Fit, years: int = 50, runs: int = 1000, seed: Seed = 0) -> dict[str, pd.DataFrame]:
-    """The paper's two simulations, each beside its exact answer, with a row a spring."""
+    """The paper's two simulations, each beside its exact answer, with one row per spring."""
     model, values, sites = fit.model, fit.values(), fit.surveys.n_sites
     steps, rng = round(years * SEASONS_A_YEAR), np.random.default_rng(seed)
     matrices, has_blue_eye = (
