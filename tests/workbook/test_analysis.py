@@ -1,0 +1,125 @@
+"""The report's sentences and code, and the explorer."""
+
+import base64
+
+import numpy as np
+import pandas as pd
+import pytest
+from IPython.core.formatters import DisplayFormatter
+
+import occlib as oc
+from occlib.plots.explorer import behaviour
+from occlib.workbook.report import covariate_effects, methods, sections, summary
+from occlib.workbook.report.analysis import Analysis
+from occlib.workbook.report.reading import short_histories, sites_with_a_blank
+from tests.support import DYNAMIC, Swap, study
+
+SECTIONS = [
+    value
+    for name, value in vars(sections).items()
+    if getattr(value, "__module__", "") == sections.__name__ and name[0] != "_"
+]
+
+
+def analysed(folder, surveys, **parameters):
+    oc.write_surveys(surveys, folder / "a.csv")
+    return Analysis({"data": str(folder / "a.csv"), "ahead": 2, "gof_runs": 5, "starts": 3, **parameters})
+
+
+@pytest.mark.parametrize(
+    "settings", [{"terms": ["depth"], "gaps": "drop"}, {"candidates": "psi ~ depth | p ~ x", "gaps": "fill"}]
+)
+def test_the_printed_code_refits_the_chosen_model(tmp_path, monkeypatch, settings):
+    result = analysed(tmp_path, study(60, depth=np.r_[np.nan, np.linspace(0, 1, 59)]), seed=3, **settings)
+    code, names = methods.refitting_code(result), {}
+    monkeypatch.chdir(tmp_path)
+    exec(code, names)
+    assert str(tmp_path) not in code and names["fit"].loglik == pytest.approx(result.best.loglik, abs=1e-3)
+    assert "'depth'" in methods.paragraph(result) and any(
+        "'depth'" in text for text in summary.cautions(result)
+    )
+
+
+@pytest.mark.parametrize(
+    "surveys",
+    [study(3, 1, 2), study(20, 3, 1), oc.Surveys(np.zeros((8, 2, 2))), oc.Surveys(np.ones((8, 3, 2)))],
+    ids=["three sites", "one visit", "never seen", "always seen"],
+)
+def test_thin_data_give_a_report_and_no_traceback(tmp_path, surveys):
+    result = analysed(tmp_path, surveys, n=30, results=tmp_path)
+    for section in SECTIONS:
+        section(result)
+    assert len(pd.read_csv(tmp_path / "trend.csv")) == surveys.n_seasons
+    assert ("cross-validation" in methods.paragraph(result)) == ("held_out" in result.tables)
+
+
+def test_new_sites_are_mapped_and_an_unusable_grid_costs_only_the_map(tmp_path):
+    pd.DataFrame({"lon": [1, 2, 3], "lat": [5, 6, 5], "x": [0, 1, 99]}).to_csv(
+        tmp_path / "grid.csv", index=False
+    )
+    mapped = analysed(tmp_path, study(60), candidates="psi ~ x", new_data=tmp_path / "grid.csv")
+    assert len(mapped.maps["the species"][0]) == 3 * 4 and "outside" in mapped.remarks["The forecast"][0]
+    (tmp_path / "a.csv").unlink()
+    lacking = analysed(tmp_path, study(60), candidates="psi ~ kind", new_data=tmp_path / "grid.csv")
+    assert not lacking.maps and "'kind', which is not in new_data" in lacking.remarks["The forecast"][0]
+
+
+@pytest.mark.parametrize(
+    ("values", "curves", "words"),
+    [
+        ([1, 2, 3], [[0.1, 0.3, 0.6]], "rises from 10% where area is 1 to 60% where it is 3"),
+        ([1, 2, 3], [[0.54, 0.4, 0.23], [0.77, 0.5, 0.35]], "falls from 54–77% where area is 1 to 23–35%"),
+        ([1, 2, 3], [[0.1, 0.7, 0.2]], "peaks at 70% where area is 2"),
+        ([0, 1], [[0.64, 0.8]], "is 80% where area is 1, against 64% where it is 0"),
+    ],
+)
+def test_an_effect_in_words(values, curves, words):
+    assert words in covariate_effects.describe("area", values, np.array(curves))
+
+
+@pytest.mark.parametrize(
+    ("make", "controls"),
+    [
+        (lambda: oc.Dynamic(equal="gamma = epsilon", fixed={"p": 1}), 3),
+        (oc.Habitat, 9),
+        (oc.TwoSpecies, 17),
+        (Swap, 4),
+        (lambda: oc.Dynamic("~x + kind", p="~visit").fit(study()), 4),
+        (lambda: oc.Dynamic().fit(study(seasons=1)), 3),
+    ],
+)
+def test_the_explorer_redraws_at_the_end_of_every_control(make, controls):
+    panel = oc.explore(make())
+    first = bytes(panel.image.value)
+    for control in panel.controls.values():
+        if hasattr(control, "options"):
+            control.index = len(control.options) - 1
+        else:
+            control.value = control.max
+    assert len(panel.controls) == controls and bytes(panel.image.value) != first
+
+
+def test_the_explorer_draws_the_trajectory_and_the_long_run():
+    course, long_run = behaviour(oc.Dynamic(), DYNAMIC, 3, 2).axes[0].lines
+    assert course.get_ydata()[:2] == pytest.approx([0.6, 0.6 * 0.7 + 0.4 * 0.25])
+    assert long_run.get_ydata()[0] == pytest.approx(0.25 / 0.55)
+
+
+def test_a_cut_history_starts_where_the_visits_do():
+    surveys = oc.Surveys.from_histories([".. .. 10 01", "11 00 00 01"]).replace(seasons=range(2001, 2005))
+    assert short_histories(surveys, 6).to_numpy().tolist() == [["2003", "10 01"], ["2001", "11 00  …"]]
+    assert short_histories(surveys, 60).to_numpy().tolist() == [[".. .. 10 01"], ["11 00 00 01"]]
+
+
+def test_a_visit_that_nobody_made_is_no_blank():
+    wind = np.ones((3, 2, 2))
+    wind[:2, 0, 1] = np.nan
+    surveys = oc.Surveys.from_histories(["1. 01", "10 00", "00 00"]).with_covariates({"wind": wind})
+    assert sites_with_a_blank(surveys, "wind") == 1
+
+
+def test_a_panel_displays_as_a_widget_and_as_a_still_picture():
+    panel = oc.explore(oc.Dynamic())
+    shown = DisplayFormatter().format(panel)[0]
+    assert shown["application/vnd.jupyter.widget-view+json"]["model_id"] == panel.box.model_id
+    assert base64.b64decode(shown["image/png"]) == bytes(panel.image.value)
