@@ -6,6 +6,9 @@ BIN = .venv/bin
 report: .venv/installed
 	$(BIN)/occlib report
 
+# The two workers already fill two cores, so NumPy's own threads would only compete with them.
+test test-slow: export OPENBLAS_NUM_THREADS = 1
+
 # A notebook's cells share a kernel, so each file stays with one worker.
 test: .venv/installed-test
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"

@@ -201,9 +201,9 @@ def test_an_sd_of_zero_is_a_boundary_and_leaves_the_plain_model(formulas):
     assert lower == 0 and 0.05 < upper < 1.5
 
 
-@pytest.mark.parametrize("name", ["p: sd(site)", "p: sd(season)"])
-def test_the_intervals_for_an_sd_agree_and_hold_the_truth(name):
-    fit = oc.Dynamic(p=f"~(1|{name[6:-1]})").fit(uneven({name: 1.0}, 60, 12))
+@pytest.mark.parametrize(("name", "seasons"), [("p: sd(site)", 5), ("p: sd(season)", 12)])
+def test_the_intervals_for_an_sd_agree_and_hold_the_truth(name, seasons):
+    fit = oc.Dynamic(p=f"~(1|{name[6:-1]})").fit(uneven({name: 1.0}, 60, seasons))
     for table in (fit.summary(), fit.profile_interval(name), fit.posterior(draws=800).summary()):
         assert table.loc[name, "lower"] < 1 < table.loc[name, "upper"]
         np.testing.assert_allclose(

@@ -74,6 +74,7 @@ def test_an_unknown_parameter_is_an_error(tmp_path, capsys):
         ),
     ],
 )
+@pytest.mark.slow
 def test_your_own_data_on_field_data(tmp_path, name, parameters, minus_2_loglik):
     assert run("04_your_own_data", tmp_path, data=field_data(name), gof_runs=10, **parameters) == 0
     assert -2 * pd.read_csv(tmp_path / "models.csv")["loglik"][0] == pytest.approx(minus_2_loglik, abs=0.001)
@@ -103,6 +104,7 @@ def test_your_own_data_on_field_data(tmp_path, name, parameters, minus_2_loglik)
         ),
     ],
 )
+@pytest.mark.slow
 def test_pond_rules_on_field_data(tmp_path, name, parameters, shape):
     assert (
         run("01_pond_rules", tmp_path, data=field_data(name), unclassed="drop", runs=200, **parameters) == 0

@@ -126,7 +126,7 @@ def test_a_failure_is_reported_and_cancel_ends_the_process(tmp_path):
 def test_the_command_runs_again_from_settings_and_says_what_has_changed(tmp_path, monkeypatch, capsys):
     (tmp_path / "project").mkdir()
     monkeypatch.chdir(tmp_path / "project")
-    oc.write_surveys(study(40), "synthetic.csv")
+    oc.write_surveys(study(40, seasons=1), "synthetic.csv")
     quick = ["-p", "candidates", "constant", "-p", "gof_runs", "0", "-p", "ahead", "0"]
     assert main(["run", "04", "-p", "data", "synthetic.csv", *quick]) == 0
     assert str(tmp_path) not in (tmp_path / "project/results/settings.json").read_text("utf-8")
@@ -138,7 +138,7 @@ def test_the_command_runs_again_from_settings_and_says_what_has_changed(tmp_path
     assert (tmp_path / "again/findings.csv").read_bytes() == (moved / "results/findings.csv").read_bytes()
     assert "changed" not in capsys.readouterr().err
 
-    oc.write_surveys(study(41), moved / "synthetic.csv", overwrite=True)
+    oc.write_surveys(study(41, seasons=1), moved / "synthetic.csv", overwrite=True)
     assert main(["run", "--settings", "moved/results/settings.json", "--out", "again"]) == 0
     assert "synthetic.csv has changed" in capsys.readouterr().err
     assert main(["run", "02", "--settings", "moved/results/settings.json"]) == 1

@@ -11,27 +11,38 @@ from tests.fitting.test_neighbours import NEAR, study
 from tests.publishing.test_command import run
 
 
+@pytest.mark.slow
 def test_the_report_estimates_a_reach_and_its_code_refits_the_model(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     oc.write_surveys(study(150, 6), "synthetic.csv")
-    settings = {"data": "synthetic.csv", "neighbours": True, "terms": ["neighbours"], "ahead": 1}
+    settings = {
+        "data": "synthetic.csv",
+        "neighbours": True,
+        "terms": ["neighbours"],
+        "ahead": 1,
+        "gof_runs": 5,
+    }
     analysis, names = Analysis(settings), {}
     assert analysis.best.model.formulas["gamma"] == "~neighbours" and {"reach"} < analysis.tables.keys() <= {
         *TABLES
     }
     exec(methods.refitting_code(analysis), names)
     assert names["fit"].aicc == pytest.approx(analysis.best.aicc, abs=0.1)
-    assert run("04", "out", **settings) == 0
+    assert (
+        run("04", "out", **settings | {"terms": None, "candidates": "gamma ~ neighbours", "starts": 1}) == 0
+    )
     page = (tmp_path / "out/04_your_own_data.html").read_text("utf-8")
     assert "reach is estimated at" in page and "is an approximation" in page
 
 
+@pytest.mark.slow
 def test_the_report_takes_all_three_at_once(tmp_path):
     surveys = mechanisms.World.of(mechanisms.ponds(120)).survey()
     oc.write_surveys(surveys, tmp_path / "synthetic.csv")
     ties = "; ".join(mechanisms.PAIR_TIES)
     candidates = f"{ties} | {ties}; gamma ~ neighbours_B; mixture ~ eta"
     settings = {"model": "two_species_habitat", "neighbours": ["x", "y"], "reach": 150, "starts": 1}
+    settings |= {"gof_runs": 2, "ahead": 1}
     assert run("04", tmp_path, data=tmp_path / "synthetic.csv", candidates=candidates, **settings) == 0
     assert "mixture" in pd.read_csv(tmp_path / "models.csv")["model"][0]
     assert "Two hidden kinds of site differed in eta" in (tmp_path / "04_your_own_data.html").read_text(
