@@ -23,6 +23,8 @@ def _interrupt(*_: Any) -> None:
 
 def main() -> int:
     signal.signal(signal.SIGINT, _interrupt)
+    # jsonschema loads this if it can, which takes over a second, for a format that no notebook uses.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     status = INTERRUPTED
     with suppress(KeyboardInterrupt):
         from occlib.publishing import cli  # this takes a second or two

@@ -19,7 +19,7 @@ from occlib.engine.tables import Rates
 from occlib.fitting.design import Design, Matrices
 from occlib.surveys.coding import Coding
 
-BLOCK_CELLS = 600_000  # chances held at once
+BLOCK_CELLS = 2_000_000  # chances held at once
 
 
 class Events(NamedTuple):
