@@ -134,7 +134,7 @@ def _which_order(what: str, column: pd.Series) -> AmbiguityError:
         f"{what} is unclear: {listing(names)}.",
         {"as they first appear in the file": {"seasons": names}},
         typed={"seasons": "The seasons in order, with commas between"},
-        remedy="Correct any slip, or list them in order with seasons=[...].",
+        remedy="Correct any typing error, or list them in order with seasons=[...].",
     )
 
 

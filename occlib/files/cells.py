@@ -122,7 +122,7 @@ def require_species(name: str, names: Sequence[str], options: Options) -> str:
     rest = {unpunctuated(other): other for other in names if fold(other) not in wanted}
     if alike := difflib.get_close_matches(unpunctuated(found), rest, 3, cutoff=0.9):
         options.assume(
-            f"Rows of {listing(rest[key] for key in alike)} were not taken as {found!r}. Correct any slip."
+            f"Rows of {listing(rest[key] for key in alike)} were not taken as {found!r}. Correct any typing error."
         )
     return found
 

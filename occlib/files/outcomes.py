@@ -51,7 +51,7 @@ def question(place: str, values: Array, options: Options, names: Any = None) -> 
         choices["two species, with 1 for the first, 2 for the second and 3 for both"] = {"n_species": 2}
     merged = f"{above:,} of {int((values > 0).sum()):,} detections, of up to {highest}"
     choices[f"counts of animals, which turns {merged}, into 1"] = {"counts_as_presence": True}
-    return AmbiguityError(f"{place}, not 0 or 1. Unless that is a slip, the numbers may be", choices)
+    return AmbiguityError(f"{place}, not 0 or 1. Unless that is a typing error, the numbers may be", choices)
 
 
 def as_outcomes(values: Array, options: Options) -> Array:

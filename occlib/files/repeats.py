@@ -42,7 +42,7 @@ def question(opening: str, body: pd.DataFrame, layout: Layout, numbering: bool =
         choices[f"merge {extent} into {into}, with a detection if any has one"] = {"duplicates": "any"}
     if not choices:
         return AmbiguityError(f"{opening} Correct one, or add a column that tells them apart.")
-    return AmbiguityError(f"{opening} Unless that is a slip, you could", choices)
+    return AmbiguityError(f"{opening} Unless that is a typing error, you could", choices)
 
 
 def _by_another_column(

@@ -131,7 +131,7 @@ def variables_of(
                 at = f" at site {listing(surveys.sites[changes], 3)}" if name in surveys.variables else ""
                 raise ModelError(
                     f"{formula.place} uses {name!r}, which changes from visit to visit{at}. Only detection "
-                    "can: use it in p, summarise it by site or season, or correct a slip there."
+                    "can: use it in p, summarise it by site or season, or correct a typing error there."
                 )
             values = _first(values)
         arrays[variable] = by_cell(values)[:, : needed.shape[1]]

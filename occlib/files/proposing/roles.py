@@ -374,7 +374,7 @@ def _without_header(draft: Draft) -> tuple[Layout, Occasions]:
 
 
 def _are_no_records(texts: list[str]) -> bool:
-    """Mostly words or fractions. A few are slips in a column of detections, and will be reported as such."""
+    """Mostly words or fractions. A few are typing errors in a column of detections, and will be reported as such."""
     whole = cells.as_numbers(text.removesuffix(",0") for text in texts) % 1 == 0
     others = sum(
         not fits and text.casefold() not in cells.YES_NO for text, fits in zip(texts, whole, strict=True)
