@@ -21,7 +21,7 @@ dependencies:
   - pillow>=10.0.0
   - pooch>=1.8.0
   - psutil>=5.9.4
-  - rdata>=0.11.2
+  - rdata>=1.0
   - scipy>=1.13.0
   - threadpoolctl>=3.5.0
   - tqdm>=4.66.0
