@@ -19,7 +19,6 @@ def this_python() -> Iterator[None]:
         "argv": [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"],
         "display_name": "Python (occlib)",
         "language": "python",
-        "env": {"PYDEVD_DISABLE_FILE_VALIDATION": "1"},  # or an older ipykernel warns about its debugger
     }
     with tempfile.TemporaryDirectory() as folder:
         (place := Path(folder, "kernels", NAME)).mkdir(parents=True)

@@ -25,6 +25,8 @@ def main() -> int:
     signal.signal(signal.SIGINT, _interrupt)
     # jsonschema loads this if it can, which takes over a second, for a format that no notebook uses.
     sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+    # An older ipykernel would warn about its debugger, both here and in each kernel.
+    os.environ.setdefault("PYDEVD_DISABLE_FILE_VALIDATION", "1")
     status = INTERRUPTED
     with suppress(KeyboardInterrupt):
         from occlib.publishing import cli  # this takes a second or two
