@@ -77,11 +77,16 @@ class User:
 
     def __init__(self, page):
         self.page = page
+        page.on("filechooser", lambda _: None)  # so that Playwright is listening before any click
         self.report = page.frame_locator("iframe[title='The report']")
 
     def upload(self, *paths):
+        button = self.page.get_by_role("button", name="Upload files")
+        # Just after a scroll, a busy Chromium can send a click to where the report's frame was.
+        button.scroll_into_view_if_needed()
+        self.page.wait_for_timeout(500)
         with self.page.expect_file_chooser() as chooser:
-            self.page.get_by_role("button", name="Upload files").click()
+            button.click()
         chooser.value.set_files(paths)
 
     def click(self, name):
