@@ -44,12 +44,13 @@ def test_finnmark_agrees_with_jags():
     assert table["estimate"].tolist() == pytest.approx([6.83, 7.72, 8.39, 8.40], abs=0.25)
     assert ((table["upper"] - table["lower"]) / [1.41, 1.46, 1.35, 1.62]).between(0.7, 1.3).all()
     assert table["seen"].tolist() == pytest.approx([5.35, 5.32, 6.11, 5.70], abs=0.005)
-    rare = fit.by_species().loc["Brambling", "estimate"][
-        ["psi", "gamma", "epsilon", "p", "psi: area", "epsilon: area"]
-    ]
-    assert (
-        abs(rare - [-1.96, -2.67, -1.80, -1.73, 0.64, -0.38]) / [0.92, 1.13, 1.17, 0.48, 0.66, 0.44] < 0.75
-    ).all()
+    medians_and_sds = {
+        "Brambling": ([-1.96, -2.67, -1.80, -1.73, 0.64, -0.38], [0.92, 1.13, 1.17, 0.48, 0.66, 0.44]),
+        "Bluethroat": ([-0.64, -0.14, -1.51, -0.56, -0.59, -0.47], [0.43, 0.41, 0.57, 0.18, 0.43, 0.41]),
+    }
+    names = ["psi", "gamma", "epsilon", "p", "psi: area", "epsilon: area"]
+    for species, (medians, sds) in medians_and_sds.items():
+        assert (abs(fit.by_species().loc[species, "estimate"][names] - medians) / sds < 0.75).all()
     assert fit.summary().loc["epsilon: area: sd(species)", "upper"] > 0.5
 
 
