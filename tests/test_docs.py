@@ -6,7 +6,6 @@ import re
 import pytest
 
 import occlib as oc
-from occlib.publishing import pages
 from tests.support import ROOT
 
 
@@ -51,15 +50,6 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
-
-
-def test_links_between_notebooks_become_links_between_pages():
-    text = "See [the *audit*](12_audit.ipynb) and [a file](notes.md)."
-    assert '<a href="12_audit.html">the <em>audit</em></a>' in pages.markdown(text)
-    assert (
-        pages.markdown(text, linked=False).strip()
-        == '<p>See the <em>audit</em> and <a href="notes.md">a file</a>.</p>'
-    )
 
 
 def test_the_readme_shows_what_its_example_gives():

@@ -113,9 +113,8 @@ def _is_record(row: Row, beneath: list[Row], options: Options) -> bool:
         _is_heading(text, [other[place] for other in beneath if other[place]])
         for place, text in enumerate(row)
     )
-    if words and not (
-        words == 1 and row.count("0") and len(own) > 2
-    ):  # one typing error does not make a header
+    one_typing_error = words == 1 and row.count("0") and len(own) > 2  # that does not make a header
+    if words and not one_typing_error:
         return False
     if not own or (_names_a_key(row[:1], options) and row[0] not in [other[0] for other in beneath]):
         return False
