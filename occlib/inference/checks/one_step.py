@@ -13,13 +13,13 @@ import numpy as np
 
 from occlib.arrays import Array, take_sites
 from occlib.engine.declaration import Declaration
-from occlib.engine.forward_backward import TINY, by_node
+from occlib.engine.forward_backward import TINY
 from occlib.engine.records import Records
 from occlib.engine.tables import Rates
 from occlib.fitting.design import Design, Matrices
 from occlib.surveys.coding import Coding
 
-BLOCK_CELLS = 2_000_000  # chances held at once
+BLOCK_CELLS = 600_000  # chances held at once
 
 
 class Events(NamedTuple):
@@ -36,6 +36,14 @@ class Events(NamedTuple):
     @property
     def variance(self) -> Array:
         return np.where(np.isnan(self.outcome), 0, self.chance * (1 - self.chance))
+
+
+class Predictions(NamedTuple):
+    """Given a site's earlier records. Each is in proportion to a chance, and need not add up to 1."""
+
+    states: Array  # (state, season, site, batch), before the record of habitat, if the model has one
+    outcomes: Array  # (outcome, visit, season, site, batch)
+    joint: Array  # (state, outcome, visit, season, site), for the first of the batch
 
 
 def questions(coding: Coding) -> list[tuple[int, int]]:
@@ -58,46 +66,76 @@ def visited(model: Declaration, seen: Array) -> Array:
     return np.logical_or.reduce(~np.isnan(seen[: model.n_species]))
 
 
-def chances(model: Declaration, seen: Array, rates: Mapping[str, Rates], prior: Array) -> tuple[Array, Array]:
-    """For a batch of rates, `chance` as (stream, visit, season, batch, site), and `present` for the first.
+def _agreeing(model: Declaration, seen: Array) -> Iterator[tuple[Array, Array]]:
+    """For each question in turn, the outcomes that answer yes, and those that agree with the answers so far.
 
-    Each member of the batch comes once for each node of the site effects, whose `prior` the records then update.
+    The second is (outcome, visit, season, site), and takes in this question's answer.
+    """
+    agree = np.ones((len(model.outcomes), *seen.shape[1:]), bool)
+    for answers, (level, species) in zip(seen, questions(model.coding), strict=False):
+        yes = model.coding.digits[:, species] >= level
+        agree = agree & (answers != 1 - yes[:, None, None, None])
+        yield yes, agree
+
+
+def _filtered(model: Declaration, seen: Array, rates: Mapping[str, Rates], prior: Array) -> Predictions:
+    """The forward algorithm, stopping before each visit to predict it.
+
+    Here the sites come before the batch. A block may have only one or two, and NumPy is slow on a short last axis.
     """
     _, visits, seasons, sites = seen.shape
-    belief, transition = model.chain(rates)
-    detection = model.tables["detection"].probabilities(rates["detection"])
-    batch, nodes = belief.shape[1], len(prior)
-    belief = np.broadcast_to(belief * np.resize(prior, batch)[:, None], (len(belief), batch, sites))
-    transition = np.broadcast_to(transition, (len(belief), len(belief), seasons - 1, batch, sites))
-    detection = np.broadcast_to(detection, (*detection.shape[:2], visits, seasons, batch, sites))
-    answers = [model.coding.digits[:, species] >= level for level, species in questions(model.coding)]
-    possible = model.tables["detection"].possible.reshape(len(belief), -1)
-    chance, present = np.zeros((len(seen), visits, seasons, batch // nodes, sites)), np.ones(seen.shape)
-    made = np.logical_or.reduce(visited(model, seen), axis=2)
-
-    def total(joint: Array) -> Array:
-        return np.asarray(by_node(joint, nodes).sum(axis=(0, 2), initial=TINY))
-
-    def observe(joint: Array, ones: Array, event: tuple[int, int, int]) -> Array:
-        """Note the chance of a 1, and keep the entries of `joint` that agree with the record."""
-        chance[event] = by_node(joint[ones == 1], nodes).sum(axis=(0, 2)) / total(joint)
-        return joint * (seen[event] != 1 - ones[:, None])[:, None]
+    tables = (*model.chain(rates), model.tables["detection"].probabilities(rates["detection"]))
+    belief, transition, detection = (np.ascontiguousarray(table.swapaxes(-1, -2)) for table in tables)
+    (states, _, batch), outcomes, nodes = belief.shape, len(model.outcomes), len(prior)
+    members = batch // nodes
+    belief = np.broadcast_to(belief * np.resize(prior, batch), (states, sites, batch))
+    transition = np.broadcast_to(transition, (states, states, seasons - 1, sites, batch))
+    detection = np.broadcast_to(detection, (states, outcomes, visits, seasons, sites, batch))
+    *_, (_, agree) = _agreeing(model, seen)
+    made = visited(model, seen).any(axis=2)
+    found = Predictions(
+        np.zeros((states, seasons, sites, members)),
+        np.zeros((outcomes, visits, seasons, sites, members)),
+        np.zeros((states, outcomes, visits, seasons, sites)),
+    )
+    by_member = (sites, members, nodes)
 
     for season in range(seasons):
         if season:
-            belief = np.einsum("ibs,ijbs->jbs", belief, transition[:, :, season - 1])
+            belief = np.einsum("isb,ijsb->jsb", belief, transition[:, :, season - 1])
         if model.suitability:
-            belief = observe(belief, np.array(model.suitability), (-1, 0, season))
+            found.states[:, season] = belief.reshape(states, *by_member).sum(axis=-1)
+            belief = belief * (seen[-1, 0, season] != 1 - np.array(model.suitability)[:, None])[..., None]
         for visit in np.flatnonzero(made[:, season]).tolist():
-            joint = (belief[:, None] * detection[:, :, visit, season]).reshape(-1, batch, sites)
-            for stream, ones in enumerate(answers):
-                by_state = joint[:, :nodes].reshape(*possible.shape, nodes, sites).sum(axis=(1, 2))
-                detectable = by_state[possible[:, ones == 1].any(axis=1)].sum(axis=0)
-                present[stream, visit, season] = detectable / by_state.sum(axis=0, initial=TINY)
-                joint = observe(joint, np.tile(ones, len(belief)), (stream, visit, season))
-            belief = joint.reshape(*possible.shape, batch, sites).sum(axis=1)
-            belief /= total(belief).repeat(nodes, axis=0)
+            joint = belief[:, None] * detection[:, :, visit, season]
+            found.outcomes[:, visit, season] = joint.sum(axis=0).reshape(outcomes, *by_member).sum(axis=-1)
+            found.joint[:, :, visit, season] = joint[..., :nodes].sum(axis=-1)
+            belief = np.einsum("iosb,os->isb", joint, 1.0 * agree[:, visit, season])
+            # Only ratios matter, and the members are close, so the first one's total keeps them all from underflow.
+            belief /= belief[..., :nodes].sum(axis=(0, 2), initial=TINY)[:, None]
+    return found
+
+
+def chances(model: Declaration, seen: Array, rates: Mapping[str, Rates], prior: Array) -> tuple[Array, Array]:
+    """For a batch of rates, `chance` as (stream, visit, season, site, batch), and `present` for the first.
+
+    The members of the batch must differ only slightly. Each comes once for each node of the site effects, whose
+    `prior` the records then update.
+    """
+    states, outcomes, joint = _filtered(model, seen, rates, prior)
+    possible = model.tables["detection"].possible.reshape(len(states), -1)
+    chance, present = np.zeros((*seen.shape, states.shape[-1])), np.ones(seen.shape)
+    for stream, (yes, agree) in enumerate(_agreeing(model, seen)):
+        chance[stream] = _share(outcomes, yes)
+        present[stream] = _share(joint.sum(axis=1), possible[:, yes].any(axis=1))
+        outcomes, joint = outcomes * agree[..., None], joint * agree
+    if model.suitability:
+        chance[-1, 0] = _share(states, np.array(model.suitability) == 1)
     return chance, present
+
+
+def _share(weights: Array, wanted: Array) -> Array:
+    return np.asarray(weights[wanted].sum(axis=0) / weights.sum(axis=0, initial=TINY))
 
 
 def blocks(design: Design, seen: Array, batch: int) -> Iterator[tuple[slice, Matrices]]:
@@ -117,5 +155,5 @@ def events(design: Design, theta: Array, records: Records) -> Events:
         chances(design.model, seen[..., sites], design.rates(at_nodes, matrices), design.effects.prior)
         for sites, matrices in blocks(design, seen, 1)
     ]
-    chance, present = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
-    return Events(seen, chance[..., 0, :], present)
+    chance, present = (np.concatenate(part, axis=3) for part in zip(*parts, strict=True))
+    return Events(seen, chance[..., 0], present)

@@ -69,7 +69,7 @@ class Scores:
             shifted = _shifted(design, design.rates(thetas[: len(prior)], matrices), terms, sites)
             made, slopes = ~np.isnan(own), []
             for rates in (design.rates(thetas, matrices), shifted):
-                chances = np.moveaxis(one_step.chances(design.model, own, rates, prior)[0], 3, 0)[:, made]
+                chances = one_step.chances(design.model, own, rates, prior)[0][made].T
                 slopes.append((chances[1:] - chances[0]) / STEP)
             variance = chances[0] * (1 - chances[0])
             counted = np.broadcast_to(weights[sites], made.shape)[made] * (variance > 1e-12)
