@@ -9,7 +9,22 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
+from jupyter_client.manager import AsyncKernelManager
+
 NAME = "python3"
+# For a kernel that runs one notebook and ends.
+ARGUMENTS = (
+    "--IPKernelApp.log_level=CRITICAL",  # ipykernel 7 logs an error for the interrupt that comes with every shutdown
+    "--HistoryManager.enabled=False",
+    # As in `start`, the garbage collector is spared the modules.
+    "--IPKernelApp.code_to_run=import gc; gc.disable(); __import__('occlib'); gc.freeze(); gc.enable(); del gc",
+)
+
+
+class Impatient(AsyncKernelManager):
+    """A kernel that has finished may wait for joblib's helpers, which in turn wait for it. So it is ended sooner."""
+
+    shutdown_wait_time = 1.0
 
 
 @contextmanager

@@ -155,8 +155,8 @@ def execute(
                 cwd=path.parent,
                 execution_timeout=timeout,
                 progress_bar={"desc": path.stem, "leave": False} if bar and sys.stderr.isatty() else False,
-                # ipykernel 7 logs an error for the interrupt that comes with every shutdown.
-                extra_arguments=["--IPKernelApp.log_level=CRITICAL", "--HistoryManager.enabled=False"],
+                extra_arguments=list(kernel.ARGUMENTS),
+                kernel_manager_class=kernel.Impatient,
             )
     except papermill.PapermillExecutionError as error:
         if error.ename in ("MemoryError", "_ArrayMemoryError", "TerminatedWorkerError"):

@@ -1,5 +1,6 @@
 """Start the `occlib` command, so that Ctrl-C ends it in one line, whatever it is doing."""
 
+import gc
 import os
 import signal
 import sys
@@ -29,8 +30,12 @@ def main() -> int:
     os.environ.setdefault("PYDEVD_DISABLE_FILE_VALIDATION", "1")
     status = INTERRUPTED
     with suppress(KeyboardInterrupt):
+        # Modules are never garbage, and searching them for it would take a quarter of the time to start and stop.
+        gc.disable()
         from occlib.publishing import cli  # this takes a second or two
 
+        gc.freeze()
+        gc.enable()
         status = cli.main()
     if status == INTERRUPTED:
         sys.stdout.flush()

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from occlib.engine.declaration import Declaration
 from occlib.fitting.design import Design
 from occlib.fitting.predictors import OCCASIONS
 from occlib.fitting.search import one_thread
@@ -49,13 +50,22 @@ def covariates_of(fit: Fit) -> list[tuple[str, str]]:
     ]
 
 
-def without_covariate(fit: Fit, family: str, covariate: str) -> Fit:
+def _model_without(fit: Fit, family: str, covariate: str) -> Declaration:
     predictors = fit.design.predictors[family]
     text = predictors.formula.without(
         next(own for own, name in predictors.names.items() if name == covariate)
     )
-    simpler = fit.model.with_formulas(dict.fromkeys(fit.model.tied_families(family), text))
-    return estimate(simpler, fit.surveys, fit.n, 1, near=fit)
+    return fit.model.with_formulas(dict.fromkeys(fit.model.tied_families(family), text))
+
+
+def without_covariate(fit: Fit, family: str, covariate: str) -> Fit:
+    return estimate(_model_without(fit, family, covariate), fit.surveys, fit.n, 1, near=fit)
+
+
+def coefficients_of(fit: Fit, family: str, covariate: str) -> list[str]:
+    """The names of those that the fit would lose with the covariate. Nothing is refitted."""
+    simpler = Design(_model_without(fit, family, covariate), fit.surveys, fit.records)
+    return list(robust.added(simpler, fit.design))
 
 
 def retest(fit: Fit, family: str, covariate: str, without: Fit | None = None) -> tuple[list[str], float]:

@@ -12,9 +12,10 @@ from occlib.fitting.uncertainty import Z95
 from occlib.inference.checks.assumptions import ALPHA
 from occlib.inference.checks.robust import best_of
 from occlib.inference.prediction.effects import spans
+from occlib.models.fit import Fit
 from occlib.selection.rivals import MARGIN
 from occlib.selection.terms import by_season_alone
-from occlib.selection.tested import STRONG, covariates_of, retest, without_covariate
+from occlib.selection.tested import STRONG, coefficients_of, covariates_of, retest, without_covariate
 from occlib.workbook.report import standing, words
 from occlib.workbook.report.fitted_models import FittedModel, of_either_kind, span
 from occlib.workbook.report.standing import Finding, Flaw
@@ -30,9 +31,7 @@ class CovariateEffect:
         self, model: FittedModel, family: str, covariate: str, rivals: Sequence[FittedModel] = ()
     ) -> None:
         self.model, self.family, self.covariate = model, family, covariate
-        without = without_covariate(model.fit, family, covariate)
-        self.names, self.p_value = retest(model.fit, family, covariate, without)
-        self.gain = without.aicc - model.fit.aicc
+        self.names = coefficients_of(model.fit, family, covariate)
         self.is_time = covariate == "trend" and covariate not in model.fit.surveys.variables
         alike = [
             one
@@ -40,6 +39,20 @@ class CovariateEffect:
             if one is model or (one.gain > -MARGIN and self._columns(one) == self._columns(model))
         ]
         self.models = alike or [model]
+
+    @cached_property
+    def _without(self) -> Fit:
+        """Most effects that passed the test in the search never need this refit."""
+        return without_covariate(self.model.fit, self.family, self.covariate)
+
+    @cached_property
+    def p_value(self) -> float:
+        return retest(self.model.fit, self.family, self.covariate, self._without)[1]
+
+    @property
+    def gain(self) -> float:
+        """How much the covariate lowers AICc."""
+        return self._without.aicc - self.model.fit.aicc
 
     def _columns(self, model: FittedModel) -> list[str]:
         if (self.family, self.covariate) not in covariates_of(model.fit):

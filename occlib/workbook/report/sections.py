@@ -50,7 +50,7 @@ def _show_figure(study: Analysis, name: str, picture: Picture) -> None:
         axis.set_label_text(labels.get(fold(text), labels.get(SHORT_NAMES.get(text, ""), text)))
     study.figures[name] = picture
     picture.show()
-    picture.set_layout_engine("none")  # it is laid out now, and need not be again for each file
+    picture.set_layout_engine(None)  # it is laid out now, and need not be again for each file
 
 
 def _main_figure(study: Analysis) -> Picture:
