@@ -77,7 +77,7 @@ def overall_change(
         size = words.change(whole["estimate"]) + (interval if whole["upper"] - whole["lower"] > 1e-9 else "")
         sentence = f"The {share} {'seems to show' if flaws else 'shows'} {size} {period}."
     elif standing.is_small(whole):
-        interval = f" (95% interval: {between})" if whole["lower"] < whole["upper"] else ""
+        interval = f" (95% interval: {between})" if standing.has_width(whole) else ""
         sentence = f"The {share} {'seems to show' if flaws else 'shows'} no clear change {period}{interval}."
     else:
         clear = [row["estimate"] for row in rows.values() if standing.direction(row)]

@@ -20,6 +20,7 @@ NO_CHANGE = 0.10  # "no clear change" is firm only if its interval lies this nea
 NARROW = 0.30  # and a level only if its interval is narrower than this
 FEWEST_DETECTIONS, FEWEST_SITES = 10, 5
 CLOSE = 0.05  # shares that differ by less lead to the same conclusion
+ROUNDING = 1e-9
 Rows = Mapping[FittedModel, pd.Series]  # each model's estimate, lower and upper, with the leading model first
 
 
@@ -165,7 +166,12 @@ def boundary(model: FittedModel, subject: Subject, *stages: str) -> list[Flaw]:
 
 def direction(row: pd.Series) -> int:
     """1 for a clear rise, -1 for a clear fall, and otherwise 0."""
-    return int(row["lower"] > 1e-9) - int(row["upper"] < -1e-9)
+    return int(row["lower"] > ROUNDING) - int(row["upper"] < -ROUNDING)
+
+
+def has_width(row: pd.Series) -> bool:
+    """A census leaves no doubt, but its limits can still differ in their last digit."""
+    return bool(row["upper"] - row["lower"] > ROUNDING)
 
 
 def is_small(row: pd.Series) -> bool:
@@ -201,6 +207,6 @@ def level(key: tuple[str, str, str], rows: Rows, known: str, asked: str, flaws: 
         sentence = f"{before}{amount}{after}, depending on the model (95% interval {limits})."
     else:
         amount = f"perhaps {whole['estimate']:.0%}" if flaws else f"{whole['estimate']:.0%}"
-        interval = f" (95% interval {limits})" if whole["lower"] < whole["upper"] else ""
+        interval = f" (95% interval {limits})" if has_width(whole) else ""
         sentence = f"{before}{amount}{after}{interval}."
     return judged(key, whole, sentence, [*disagreement(dissenters), *flaws])
