@@ -10,6 +10,7 @@ A visit that was not made contributes 1.
 import copy
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from occlib.arrays import Array, mix, sum_to
 from occlib.engine.declaration import Declaration
@@ -34,8 +35,8 @@ class Evidence:
 
     The batch shares the records, unless they have an axis of studies just before the sites.
     Only the `seasons` given have visits, and rates of detection come for those alone. Where most visits were never
-    made, `listed` gives the (visit, season, site) of each that was, with those of a site's season together. Rates of
-    detection then come as one row, for those visits alone.
+    made, `listed` gives the (visit, season, site) of each that was. Rates of detection then come as one row, for
+    those visits alone.
     """
 
     def __init__(
@@ -73,17 +74,24 @@ class Evidence:
                     tallies += [tally] * len(options)
         if not ways:
             ways, tallies = [0], [np.zeros((1, *suitable.shape))]
-        if listed:
-            visit, season, site = listed
-            self.tallies = np.array([tally[visit % len(tally), season, 0, site] for tally in tallies], float)[
-                :, None, None, None
-            ]
-            self._firsts = np.flatnonzero(np.diff(season * len(self.weights) + site, prepend=-1))
-        else:
-            self.tallies = np.ascontiguousarray(np.array(tallies)[:, :, seasons], float)
         self.state_of_way = np.array(ways) // table.shape[1]
         self.ways_of_state = np.eye(len(model.states))[:, self.state_of_way]
         self.powers = table.powers[ways]
+        if listed:
+            self._links = self._linked(tallies, listed)
+        else:
+            self.tallies = np.ascontiguousarray(np.array(tallies)[:, :, seasons], float)
+
+    def _linked(self, tallies: list[Array], listed: Listed) -> csr_array:
+        """A matrix with a 1 where a (way, listed visit) belongs to a (state, season, site)."""
+        visit, season, site = listed
+        possible = np.array([tally[visit % len(tally), season, 0, site] for tally in tallies])
+        way, made = np.nonzero(possible)
+        rows = np.ravel_multi_index(
+            (self.state_of_way[way], season[made], 0, site[made]), self.ruled_out.shape
+        )
+        links = np.ones(len(rows)), (rows, np.flatnonzero(possible))
+        return csr_array(links, shape=(self.ruled_out.size, possible.size))
 
     def of_studies(self, studies: Array) -> "Evidence":
         part = copy.copy(self)
@@ -99,15 +107,11 @@ class Evidence:
             total = np.logaddexp.reduce(log_ways[group])
             shares.append(np.exp(log_ways[group] - total))
             log_ways[group] = total / len(shares[-1])
+        if self.listed:
+            return self.ruled_out + _times(self._links, log_ways, self.ruled_out.shape[:2]), shares
         of_visits = mix(self.ways_of_state, np.einsum("wvtbs,wvtbs->wtbs", self.tallies, log_ways))
         log_evidence = self.ruled_out.repeat(of_visits.shape[2] // self.ruled_out.shape[2], axis=2)
-        if self.listed:
-            _, season, site = (index[self._firsts] for index in self.listed)
-            log_evidence.swapaxes(1, 2)[..., season, site] += np.add.reduceat(
-                of_visits[:, 0], self._firsts, axis=-1
-            )
-        else:
-            log_evidence[:, self.seasons] += of_visits
+        log_evidence[:, self.seasons] += of_visits
         return log_evidence, shares
 
     def smooth(self, rates: dict[str, Rates], apart: bool = False, prior: Array = ONE_NODE) -> Pass:
@@ -127,10 +131,9 @@ class Evidence:
         result = forward_backward(*self.model.chain(rates), log_evidence, self.weights, prior=prior)
 
         if self.listed:
-            states = result.states.swapaxes(1, 2)[:, None, :, self.listed[1], self.listed[2]]
+            ways = _times(self._links.T, result.states, (len(self.powers), 1, 1))
         else:
-            states = result.states[:, self.seasons]
-        ways = self.tallies * states[self.state_of_way, None]
+            ways = self.tallies * result.states[:, self.seasons][self.state_of_way, None]
         ways = sum_to(ways, (0, *rates["detection"].chance.shape[1:]))
         for group, share in zip(self.alternatives, shares, strict=True):
             ways[group] *= share
@@ -141,3 +144,10 @@ class Evidence:
             moves = result.moves.reshape(-1, 1, *result.moves.shape[2:])
             uses["transition"] = mix(tables["transition"].powers.T, moves)
         return result, uses
+
+
+def _times(links: csr_array, values: Array, axes: tuple[int, ...]) -> Array:
+    """Multiply each member of a batch by a sparse matrix. The result has these `axes`, the batch, and one more."""
+    batch = values.shape[-2]
+    product = links @ values.swapaxes(-1, -2).reshape(-1, batch)
+    return np.ascontiguousarray(product.reshape(*axes, -1, batch).swapaxes(-1, -2))

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp, ndtri
 
-from occlib.arrays import Array
+from occlib.arrays import Array, take_sites
 from occlib.engine.records import Records
 from occlib.errors import (
     BoundaryWarning,
@@ -140,7 +140,10 @@ def _able_to_forecast(fits: Mapping[str, Fit]) -> dict[str, Fit]:
 
 def _scores(fit: Fit, training: Records, starts: int | None, seed: int, given_the_past: bool) -> Array:
     """Each site's log probability under the model refitted to `training`, and under the fit to everything."""
-    likelihood = Likelihood(fit.design, training)
+    # Sites that are held out whole count for nothing in the refit, so they need not be worked through.
+    sites = slice(None) if given_the_past else np.flatnonzero(training.weights)
+    matrices = {family: take_sites(matrix, sites) for family, matrix in fit.design.matrices.items()}
+    likelihood = Likelihood(fit.design, training.take(sites), matrices)
     with one_thread():
         # Starting from the fit would leak what was held out.
         theta = maximise(likelihood, starts, seed).solution.theta

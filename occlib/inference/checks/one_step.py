@@ -92,7 +92,7 @@ def _filtered(model: Declaration, seen: Array, rates: Mapping[str, Rates], prior
     transition = np.broadcast_to(transition, (states, states, seasons - 1, sites, batch))
     detection = np.broadcast_to(detection, (states, outcomes, visits, seasons, sites, batch))
     *_, (_, agree) = _agreeing(model, seen)
-    made = visited(model, seen).any(axis=2)
+    made = np.asarray(visited(model, seen).any(axis=2))
     found = Predictions(
         np.zeros((states, seasons, sites, members)),
         np.zeros((outcomes, visits, seasons, sites, members)),
@@ -127,7 +127,7 @@ def chances(model: Declaration, seen: Array, rates: Mapping[str, Rates], prior: 
     chance, present = np.zeros((*seen.shape, states.shape[-1])), np.ones(seen.shape)
     for stream, (yes, agree) in enumerate(_agreeing(model, seen)):
         chance[stream] = _share(outcomes, yes)
-        present[stream] = _share(joint.sum(axis=1), possible[:, yes].any(axis=1))
+        present[stream] = _share(joint.sum(axis=1), possible[:, yes].sum(axis=1) > 0)
         outcomes, joint = outcomes * agree[..., None], joint * agree
     if model.suitability:
         chance[-1, 0] = _share(states, np.array(model.suitability) == 1)
