@@ -40,9 +40,11 @@ released: .venv/installed
 bench: .venv/installed
 	$(BIN)/python -m benchmarks
 
+# pip compiles every package but an editable one, and some machines do not let Python keep what it compiles.
 .venv/installed: pyproject.toml requirements.lock
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint requirements.lock --editable .
+	$(BIN)/python -m compileall -q occlib
 	touch $@
 
 .venv/installed-test: .venv/installed
