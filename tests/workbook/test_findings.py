@@ -214,6 +214,21 @@ def test_a_species_that_died_out_is_never_called_stable(tmp_path, story):
     assert table.loc["trend", "lower"] < -0.6 and table.loc["outlook", "lower"] < 0.05
 
 
+def test_effects_in_a_study_whose_first_season_found_nothing(tmp_path):
+    rng = np.random.default_rng(0)
+    area = rng.normal(size=200)
+    values = trials.USUAL | {"epsilon": expit(-1.4 + 1.5 * area), "p": expit(area)}
+    surveys = oc.Dynamic().simulate(values, 200, 5, 3, rng, {"area": area})
+    surveys = surveys.replace(y=surveys.y * (np.arange(5) > 0)[:, None])
+    result = analysed(tmp_path, surveys, ahead=0, gof_runs=0, candidates="epsilon ~ area; p ~ area + season")
+    effects = result.tables["findings"].loc["effect"].set_index("family")
+    assert effects.loc["epsilon", "standing"] == "fragile"
+    assert "absent or missed" in effects.loc["epsilon", "sentence"]
+    assert "absent or missed" not in effects.loc["p", "sentence"]
+    low, high = map(int, re.findall(r"(\d+)% where", effects.loc["p", "sentence"]))
+    assert low < 20 and high > 80  # and not 0% at both ends, as in the first season
+
+
 def test_a_crash_is_named_although_the_species_recovered(tmp_path):
     table, page, study = told(tmp_path, "crash and recovery")
     shares = study.states[0].mean(axis=0)

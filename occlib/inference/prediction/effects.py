@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from occlib.fitting.maximum import Maximum
+from occlib.surveys import Surveys
 
 
 def spans(fit: Maximum, family: str) -> dict[str, tuple[Any, Any]]:
@@ -15,10 +16,7 @@ def spans(fit: Maximum, family: str) -> dict[str, tuple[Any, Any]]:
     for variable, name in predictors.names.items():
         observed = pd.Series(np.ravel(fit.surveys.variables.get(name, range(fit.surveys.n_seasons)))).dropna()
         if levels := predictors.levels.get(variable):
-            found[name] = (
-                levels,
-                (observed[observed.isin(levels)].mode()[0] if name in fit.surveys.variables else levels[0]),
-            )
+            found[name] = levels, _typical_level(fit.surveys, name, levels, observed)
         else:
             values = np.unique(observed)
             shown = (
@@ -28,11 +26,21 @@ def spans(fit: Maximum, family: str) -> dict[str, tuple[Any, Any]]:
     return found
 
 
+def _typical_level(surveys: Surveys, name: str, levels: list[Any], observed: pd.Series) -> Any:
+    if name in surveys.variables:
+        return observed[observed.isin(levels)].mode()[0]
+    if name == "season":
+        # Detection by season is 0 in a season when nothing was found, whatever the other covariates are.
+        with_a_detection = surveys.seasons[(surveys.by_species > 0).any(axis=(0, 2, 3))]
+        return next((level for level in levels if level in with_a_detection), levels[0])
+    return levels[0]
+
+
 def effects(fit: Maximum) -> pd.DataFrame:
     """Predict each parameter across the range of each of its covariates, with the others held at typical values.
 
-    A typical value is the median, or the commonest label. A family whose formula needs a whole column, as
-    `I(x.rank())` does, has no value at new rows, and so it is left out.
+    A typical value is the median, or the commonest label, and the typical season is the first with a detection.
+    A family whose formula needs a whole column, as `I(x.rank())` does, has no value at new rows, and so it is left out.
 
     Parameters
     ----------

@@ -74,7 +74,7 @@ def overall_change(
         if not all(_beyond_chance(own, sites, 0, last) for own in histories.values()):
             flaws = [*flaws, BY_CHANCE]
         interval = f" (95% interval {words.span_of_points(whole['lower'], whole['upper'])})"
-        size = words.change(whole["estimate"]) + (interval if whole["upper"] - whole["lower"] > 1e-9 else "")
+        size = words.change(whole["estimate"]) + (interval if standing.has_width(whole) else "")
         sentence = f"The {share} {'seems to show' if flaws else 'shows'} {size} {period}."
     elif standing.is_small(whole):
         interval = f" (95% interval: {between})" if standing.has_width(whole) else ""

@@ -14,6 +14,9 @@ from occlib.workbook.report.standing import Finding, Flaw, Subject
 
 MOST_LEADS = 12
 NOT_CHOSEN = Flaw("The candidate that has this effect is not the best one.", "")
+ABSENT_OR_MISSED = standing.EMPTY_SEASON._replace(
+    reason="This depends on whether the species was absent or missed in the seasons when it was never found."
+)
 
 
 def of_the_species(models: Sequence[FittedModel], subjects: Sequence[Subject]) -> Iterator[Finding]:
@@ -40,8 +43,14 @@ def of_detection(models: Sequence[FittedModel], subjects: Sequence[Subject]) -> 
 def _scarce(chosen: FittedModel, subjects: Sequence[Subject], family: str) -> list[Flaw]:
     """An effect on breeding rests on the breeders, and any other on the species that was found most."""
     about = subjects[-1:] if family in ("rho", "R", "delta") else subjects
-    flaws = [[flaw for flaw in standing.scarcity(chosen.fit.surveys, one) if flaw.fatal] for one in about]
-    return flaws[0] if all(flaws) else []
+    surveys, model = chosen.fit.surveys, chosen.fit.model
+    fatal = [[flaw for flaw in standing.scarcity(surveys, one) if flaw.fatal] for one in about]
+    if all(fatal):
+        return fatal[0]
+    on_detection = set(model.families[family]) <= set(model.tables["detection"].parameters)
+    if not on_detection and all(one.empty_seasons(surveys) for one in about):
+        return [ABSENT_OR_MISSED]
+    return []
 
 
 def planned_effects(
