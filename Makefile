@@ -9,12 +9,12 @@ report: .venv/installed
 # The two workers already fill two cores, so NumPy's own threads would only compete with them.
 test test-slow: export OPENBLAS_NUM_THREADS = 1
 
-# A notebook's cells share a kernel, so each file stays with one worker.
+# A notebook's cells share a kernel, so each file stays with one worker. conftest.py puts the longest first.
 test: .venv/installed-test
-	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m "not slow"
 
 test-slow: .venv/installed-test
-	$(BIN)/pytest -n 2 --dist loadfile -m slow tests
+	$(BIN)/pytest -n 2 --dist loadfile -m slow
 
 lab: .venv/installed
 	$(BIN)/occlib lab

@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -5,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 from occlib.publishing.notebooks import lacks_data
+from tests.support import LONG_LESSONS
 
 os.environ["OCCLIB_QUIET"] = "1"  # progress bars would differ from the saved outputs
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -13,8 +15,21 @@ if (FIELD_DATA := Path(__file__).parents[1] / "shared/data").exists():
     os.environ.setdefault("OCCLIB_DATA", str(FIELD_DATA))
 
 
+# These take longest. If one came last, the other worker would stand idle while it ran.
+FIRST = ("08_real_surveys", "test_findings", "test_command", "test_settings")
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m chooses by the marks
 def pytest_collection_modifyitems(items):
     lacking = set(filter(lacks_data, {item.path for item in items if item.path.suffix == ".ipynb"}))
     for item in items:
         if item.path in lacking:
             item.add_marker(pytest.mark.skip(reason="its field data need `occlib fetch`"))
+        if item.path.stem in LONG_LESSONS:
+            item.add_marker(pytest.mark.slow)
+    items.sort(key=lambda item: item.path.stem not in FIRST)
+
+
+def pytest_collection_finish():
+    """The modules and tests are never garbage, and searching them for it takes seconds."""
+    gc.freeze()

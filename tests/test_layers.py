@@ -1,6 +1,7 @@
 """Each folder stands only on those below it, and no import comes round in a circle, wherever it is written."""
 
 import ast
+from functools import cache
 from graphlib import CycleError, TopologicalSorter
 
 import pytest
@@ -28,15 +29,18 @@ SOURCES = {
 }
 
 
+@cache
 def imports(source):
     """Every module that is imported: at the top, inside a function, or only for typing."""
+    found = []
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
+            found += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             assert not node.level
             named = (f"{node.module}.{alias.name}" for alias in node.names)
-            yield from (name if name in SOURCES else node.module for name in named)
+            found += [name if name in SOURCES else node.module for name in named]
+    return found
 
 
 def folder(module):

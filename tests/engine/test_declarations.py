@@ -71,8 +71,9 @@ def test_three_species_have_checks_a_bootstrap_and_a_posterior(three):
     assert three.checks()["p_value"].count() == 4 and three.checks()["p_value"].min() > 0.001
     assert 0.5 < three.goodness_of_fit(runs=10).c_hat < 1.5 and residual_picture(three).alt
     assert three.simulate().y.shape == (150, 3, 3, 3) and three.pearson().df > 0
-    drawn = three.posterior(draws=1600).predict("psiC")
-    np.testing.assert_allclose(drawn, alone(three, 2).posterior().predict("psi"), atol=0.03)
+    small = Three().fit(oc.Surveys(three.surveys.y[:50, :2]), warn=False)
+    drawn = small.posterior(draws=1600).predict("psiC")
+    np.testing.assert_allclose(drawn, alone(small, 2).posterior().predict("psi"), atol=0.03)
 
 
 def test_the_checks_see_a_fault_in_the_third_species():

@@ -12,7 +12,7 @@ import pytest
 from occlib.publishing import editions, kernel, notebooks, report
 from occlib.workbook.exercises import EXERCISES, check, grade
 from occlib.workbook.exercises.checking import Choice, Computation, Prediction
-from tests.support import LESSONS, QUICK, ROOT, WITH_SLIDERS
+from tests.support import LESSONS, LONG_LESSONS, QUICK, ROOT, WITH_SLIDERS
 
 COMPUTED, PREDICTED, CHOSEN = (
     [name for name, exercise in EXERCISES.items() if isinstance(exercise, kind)]
@@ -75,6 +75,14 @@ def test_a_lesson_opens_with_a_drawing_and_ends_with_a_summary_and_problems(name
 
 def exercises_in(name):
     return sum('grade("' in cell.source for cell in CELLS[name])
+
+
+@pytest.mark.parametrize("name", LONG_LESSONS)
+def test_a_long_lesson_runs_with_fewer_simulations_and_its_solutions_pass(name):
+    settings = QUICK[name] | ({"selection_runs": None, "jobs": 1} if "selection_runs" in QUICK[name] else {})
+    cells = notebooks.execute(ROOT / f"notebooks/{name}.ipynb", settings).cells
+    verdicts = [cell.outputs[-1].data["text/plain"] for cell in cells if 'grade("' in cell.source]
+    assert verdicts == ["✔ Right."] * exercises_in(name)
 
 
 @pytest.mark.parametrize("name", COMPUTED)

@@ -23,7 +23,9 @@ def contents(folder):
 
 
 def test_users_text_stays_text_and_a_bad_file_leaves_the_report_alone(tmp_path, capsys):
-    surveys = study(40, **{"<i>$a_$": ["=2+2", "<u>y"] * 20}).replace(sites=["<b>x", "=1+1", *range(38)])
+    surveys = study(40, seasons=2, **{"<i>$a_$": ["=2+2", "<u>y"] * 20}).replace(
+        sites=["<b>x", "=1+1", *range(38)]
+    )
     oc.write_surveys(surveys, tmp_path / "good.csv")
     out = tmp_path / "out"
     assert run("04", out, data=tmp_path / "good.csv", gof_runs=5, starts=2) == 0
@@ -156,7 +158,7 @@ def test_the_report_reads_timed_records_and_opens_with_how(tmp_path, monkeypatch
         {"site": rng.integers(20, size=60), "time": times, "species": ["fox", "<b>hare"] * 30}
     ).to_csv("seen.csv")
     effort.to_csv("cameras.csv", index=False)
-    settings = {"data": "seen.csv", "species": "<b>hare", "occasion": 3, "gof_runs": 0}
+    settings = {"data": "seen.csv", "species": "<b>hare", "occasion": 3, "gof_runs": 0, "starts": 1}
     assert run("04", "out", effort="cameras.csv", **settings) == 0
     page = (tmp_path / "out/04_your_own_data.html").read_text("utf-8")
     surveys = oc.read_records("seen.csv", "cameras.csv", "<b>hare", 3)

@@ -15,11 +15,17 @@ from pathlib import Path
 import pytest
 
 import occlib as oc
-from occlib.publishing import notebooks, report
+from occlib.publishing import kernel, notebooks, report
 from occlib.publishing.cli import main
 from tests.support import ROOT, study, tiny_notebook
 
 WRITE = "open(results + '/{}.csv', 'w').write('{}')"
+
+
+@pytest.fixture(autouse=True)
+def bare_kernel(monkeypatch):
+    """The tiny notebooks have no use for occlib, and importing it is half of their time."""
+    monkeypatch.setattr(kernel, "ARGUMENTS", [one for one in kernel.ARGUMENTS if "code_to_run" not in one])
 
 
 def contents(folder):
@@ -76,7 +82,7 @@ def test_a_damaged_notebook_is_named(tmp_path, capsys):
 def test_awkward_folder_names(tmp_path):
     folder = tmp_path / 'wb {x} [1] "Zoë\'s" %s $HOME {'
     assert main(["new", str(folder)]) == 0
-    oc.write_surveys(study(30), folder / "é {data}.csv")
+    oc.write_surveys(study(30, seasons=1), folder / "é {data}.csv")
     with chdir(folder):
         settings = ["-p", "data", "é {data}.csv", "-p", "candidates", "constant", "-p", "gof_runs", "0"]
         assert main(["run", "04", *settings, "--out", "r {0}"]) == 0
