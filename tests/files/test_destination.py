@@ -73,6 +73,7 @@ def test_in_lab_the_folder_is_made_and_named_or_nothing_is_said_to_be_saved(surv
         analysis.save(".")
 
 
+@pytest.mark.slow
 def test_lesson_01_in_lab_does_not_replace_its_input(tmp_path):
     data = tmp_path / "tests.csv"
     data.write_bytes((ROOT / "data/synthetic_ponds.csv").read_bytes())

@@ -23,9 +23,7 @@ def contents(folder):
 
 
 def test_users_text_stays_text_and_a_bad_file_leaves_the_report_alone(tmp_path, capsys):
-    surveys = study(40, seasons=2, **{"<i>$a_$": ["=2+2", "<u>y"] * 20}).replace(
-        sites=["<b>x", "=1+1", *range(38)]
-    )
+    surveys = study(40, **{"<i>$a_$": ["=2+2", "<u>y"] * 20}).replace(sites=["<b>x", "=1+1", *range(38)])
     oc.write_surveys(surveys, tmp_path / "good.csv")
     out = tmp_path / "out"
     assert run("04", out, data=tmp_path / "good.csv", gof_runs=5, starts=2) == 0
@@ -116,6 +114,7 @@ def test_pond_rules_on_field_data(tmp_path, name, parameters, shape):
     assert "illustrated" not in (tmp_path / "01_pond_rules.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_report_widens_every_table_by_the_c_hat_that_it_states(tmp_path):
     surveys = trials.departure("uneven detection", np.random.default_rng(0), seasons=3)
     oc.write_surveys(surveys, tmp_path / "a.csv")
@@ -132,6 +131,7 @@ def test_the_report_widens_every_table_by_the_c_hat_that_it_states(tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_the_report_uses_no_c_hat_where_visits_followed_detections(tmp_path):
     surveys = trials.under(trials.stop_at_a_detection, study(300))
     oc.write_surveys(surveys, tmp_path / "a.csv")
@@ -147,6 +147,7 @@ def test_the_report_uses_no_c_hat_where_visits_followed_detections(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_report_reads_timed_records_and_opens_with_how(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     rng, first = np.random.default_rng(0), pd.Timestamp("2021-05-01")
@@ -158,7 +159,7 @@ def test_the_report_reads_timed_records_and_opens_with_how(tmp_path, monkeypatch
         {"site": rng.integers(20, size=60), "time": times, "species": ["fox", "<b>hare"] * 30}
     ).to_csv("seen.csv")
     effort.to_csv("cameras.csv", index=False)
-    settings = {"data": "seen.csv", "species": "<b>hare", "occasion": 3, "gof_runs": 0, "starts": 1}
+    settings = {"data": "seen.csv", "species": "<b>hare", "occasion": 3, "gof_runs": 0}
     assert run("04", "out", effort="cameras.csv", **settings) == 0
     page = (tmp_path / "out/04_your_own_data.html").read_text("utf-8")
     surveys = oc.read_records("seen.csv", "cameras.csv", "<b>hare", 3)

@@ -24,7 +24,7 @@ WRITE = "open(results + '/{}.csv', 'w').write('{}')"
 
 @pytest.fixture(autouse=True)
 def bare_kernel(monkeypatch):
-    """The tiny notebooks have no use for occlib, and importing it is half of their time."""
+    """The tiny notebooks have no use for occlib, and importing it beforehand is half of their time."""
     monkeypatch.setattr(kernel, "ARGUMENTS", [one for one in kernel.ARGUMENTS if "code_to_run" not in one])
 
 
@@ -79,10 +79,11 @@ def test_a_damaged_notebook_is_named(tmp_path, capsys):
     )
 
 
+@pytest.mark.slow
 def test_awkward_folder_names(tmp_path):
     folder = tmp_path / 'wb {x} [1] "Zoë\'s" %s $HOME {'
     assert main(["new", str(folder)]) == 0
-    oc.write_surveys(study(30, seasons=1), folder / "é {data}.csv")
+    oc.write_surveys(study(30), folder / "é {data}.csv")
     with chdir(folder):
         settings = ["-p", "data", "é {data}.csv", "-p", "candidates", "constant", "-p", "gof_runs", "0"]
         assert main(["run", "04", *settings, "--out", "r {0}"]) == 0

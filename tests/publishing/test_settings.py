@@ -106,6 +106,7 @@ def test_a_typed_answer_and_a_corrected_role():
     assert "depth" not in app.reading.offer.terms and not app.start.disabled
 
 
+@pytest.mark.slow
 def test_a_failure_is_reported_and_cancel_ends_the_process(tmp_path):
     oc.write_surveys(study(2000), tmp_path / "synthetic.csv")
     events = queue.Queue()
@@ -123,6 +124,7 @@ def test_a_failure_is_reported_and_cancel_ends_the_process(tmp_path):
     assert last == running.Outcome() and run.process.poll() is not None
 
 
+@pytest.mark.slow
 def test_the_command_runs_again_from_settings_and_says_what_has_changed(tmp_path, monkeypatch, capsys):
     (tmp_path / "project").mkdir()
     monkeypatch.chdir(tmp_path / "project")

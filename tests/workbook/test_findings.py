@@ -265,9 +265,12 @@ def test_false_detections_that_grow_are_no_firm_spread(tmp_path):
     assert found["standing"] == "fragile" or found["lower"] <= 0
 
 
-def test_the_barred_owl_is_a_suspect(monkeypatch, tmp_path):
+@pytest.mark.parametrize(
+    "visits", [4, pytest.param(8, marks=pytest.mark.slow)], ids=["half the visits", "all"]
+)
+def test_the_barred_owl_is_a_suspect(monkeypatch, tmp_path, visits):
     monkeypatch.setenv("OCCLIB_DATA", str(field_data(".")))
-    owls = oc.datasets.load("tyee_owls").replace(covariates={})
+    owls = oc.Surveys(oc.datasets.load("tyee_owls").y[:, :, :visits])
     result = analysed(tmp_path, owls, ahead=0, gof_runs=0, candidates="constant")
     found = result.tables["findings"].loc["competition"].set_index("family").loc["epsilon"]
     assert "worse beside" in found["sentence"] and found["standing"] == "fragile"
