@@ -1,6 +1,13 @@
 import pytest
 
 import occlib as oc
+from occlib.publishing import kernel
+
+
+@pytest.fixture
+def bare_kernel(monkeypatch):
+    """The tiny notebooks have no use for occlib, and importing it beforehand is half of their time."""
+    monkeypatch.setattr(kernel, "ARGUMENTS", [one for one in kernel.ARGUMENTS if "code_to_run" not in one])
 
 
 @pytest.fixture(scope="module")

@@ -21,7 +21,7 @@ QUICK = {
 }
 # Nearly all their time goes on simulations. `make test` runs them with the quick settings, and `make test-slow`
 # runs them in full and compares every output with the saved one.
-LONG_LESSONS = ("05_study_design", "09_when_the_model_is_wrong")
+LONG_LESSONS = ("05_study_design", "06_managing_springs", "09_when_the_model_is_wrong")
 LESSONS = contents.lessons(path.stem for path in ROOT.glob("notebooks/*.ipynb"))
 WITH_SLIDERS = [
     path.stem for path in sorted(ROOT.glob("notebooks/*.ipynb")) if "Panel(" in path.read_text("utf-8")

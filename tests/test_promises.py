@@ -99,7 +99,7 @@ def test_released_claims_are_read_whole(release, source):
 
 
 @each_release
-def test_a_released_result_folder_is_still_known_as_ours(release, tmp_path):
+def test_a_released_result_folder_is_still_known_as_ours(release, tmp_path, bare_kernel):
     out = shutil.copytree(release / "results", tmp_path / "results")
     assert cli.main(["run", tiny_notebook(tmp_path, "pass"), "--out", str(out)]) == 0
     assert sorted(path.name for path in out.iterdir()) == [".occlib-written", "settings.json", "tiny.html"]

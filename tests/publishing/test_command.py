@@ -4,6 +4,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image
 
 import occlib as oc
 from benchmarks import trials
@@ -33,6 +34,9 @@ def test_users_text_stays_text_and_a_bad_file_leaves_the_report_alone(tmp_path, 
         "\n'=1+1," in (out / "occupancy.csv").read_text()
         and ",=" not in (out / "coefficients.csv").read_text()
     )
+    assert (out / "figures/trend.pdf").read_bytes().startswith(b"%PDF")
+    with Image.open(out / "figures/trend.png") as picture:
+        assert picture.info["dpi"] == pytest.approx((300, 300), abs=0.01)
 
     before = contents(out)
     (tmp_path / "bad.csv").write_text("site,season,visit,detected\na,1,1,maybe\n")

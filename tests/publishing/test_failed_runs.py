@@ -15,17 +15,12 @@ from pathlib import Path
 import pytest
 
 import occlib as oc
-from occlib.publishing import kernel, notebooks, report
+from occlib.publishing import notebooks, report
 from occlib.publishing.cli import main
 from tests.support import ROOT, study, tiny_notebook
 
+pytestmark = pytest.mark.usefixtures("bare_kernel")
 WRITE = "open(results + '/{}.csv', 'w').write('{}')"
-
-
-@pytest.fixture(autouse=True)
-def bare_kernel(monkeypatch):
-    """The tiny notebooks have no use for occlib, and importing it beforehand is half of their time."""
-    monkeypatch.setattr(kernel, "ARGUMENTS", [one for one in kernel.ARGUMENTS if "code_to_run" not in one])
 
 
 def contents(folder):
