@@ -16,7 +16,7 @@ if (FIELD_DATA := Path(__file__).parents[1] / "shared/data").exists():
 
 
 # These take longest. If one came last, the other worker would stand idle while it ran.
-FIRST = ("08_real_surveys", "test_findings", "test_random_effects", "test_lessons")
+FIRST = ("test_lessons", "test_findings", "test_random_effects")
 
 
 @pytest.hookimpl(tryfirst=True)  # before -m chooses by the marks

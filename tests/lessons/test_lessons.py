@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from occlib.fitting import integration
 from occlib.publishing import editions, kernel, notebooks, report
 from occlib.workbook.exercises import EXERCISES, check, grade
 from occlib.workbook.exercises.checking import Choice, Computation, Prediction
-from tests.support import LESSONS, LONG_LESSONS, QUICK, ROOT, WITH_SLIDERS
+from tests.support import LESSONS, LONG_LESSONS, QUICK, ROOT, WITH_SLIDERS, run_lesson
 
 COMPUTED, PREDICTED, CHOSEN = (
     [name for name, exercise in EXERCISES.items() if isinstance(exercise, kind)]
@@ -78,11 +79,13 @@ def exercises_in(name):
 
 
 @pytest.mark.parametrize("name", LONG_LESSONS)
-def test_a_long_lesson_runs_with_fewer_simulations_and_its_solutions_pass(name):
-    settings = QUICK[name] | ({"selection_runs": None, "jobs": 1} if "selection_runs" in QUICK[name] else {})
-    cells = notebooks.execute(ROOT / f"notebooks/{name}.ipynb", settings).cells
-    verdicts = [cell.outputs[-1].data["text/plain"] for cell in cells if 'grade("' in cell.source]
-    assert verdicts == ["✔ Right."] * exercises_in(name)
+def test_a_long_lesson_runs_with_less_work_and_its_solutions_pass(monkeypatch, name):
+    if notebooks.lacks_data(ROOT / f"notebooks/{name}.ipynb"):
+        pytest.skip("its field data need `occlib fetch`")
+    search = integration.search
+    monkeypatch.setattr(integration, "search", lambda likelihood, _, *more: search(likelihood, 1, *more))
+    lesson = run_lesson(name[:2], 0, **QUICK.get(name, {}) | {"selection_runs": None, "jobs": 1})
+    assert lesson.verdicts == ["right"] * exercises_in(name)
 
 
 @pytest.mark.parametrize("name", COMPUTED)

@@ -1,10 +1,7 @@
 """What a lesson's prose concludes from a simulation holds on seeds other than the one that it shows."""
 
-import warnings
-from contextlib import chdir
 from types import SimpleNamespace
 
-import nbformat
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,22 +9,10 @@ from scipy import stats
 
 from occlib import datasets
 from occlib.workbook.report import standing
-from tests.support import ROOT
+from tests.support import run_lesson
 
 pytestmark = pytest.mark.slow
 seeds = pytest.mark.parametrize("seed", [1, 2, 3])
-
-
-def run(number, seed, **settings):
-    """The lesson's variables, once it has run."""
-    names = {}
-    with chdir(ROOT / "notebooks"), warnings.catch_warnings(action="ignore"):
-        for cell in nbformat.read(next(ROOT.glob(f"notebooks/{number}_*.ipynb")), 4).cells:
-            tags = cell.metadata.get("tags", [])
-            if cell.cell_type == "code" and "grade" not in tags:
-                exec(cell.source, names)
-                names |= {"seed": seed, **settings} if "parameters" in tags else {}
-    return SimpleNamespace(**names)
 
 
 def near(row, truth, errors=3):
@@ -36,7 +21,7 @@ def near(row, truth, errors=3):
 
 @seeds
 def test_00_a_covariate_of_detection_can_pass_for_one_of_occupancy(seed):
-    v = run("00", seed)
+    v = run_lesson("00", seed)
     assert (v.best_psi, v.best_p) == pytest.approx((0.3917, 0.6508), abs=1e-3)
     assert near(v.sloped.summary().loc["psi: depth"], 2) and v.bare > v.choked + 0.1
     assert near(v.both.summary().loc["psi: reeds"], 0) and near(v.both.summary().loc["p: reeds"], -3)
@@ -44,14 +29,14 @@ def test_00_a_covariate_of_detection_can_pass_for_one_of_occupancy(seed):
 
 @seeds
 def test_00b_misses_pass_for_extinctions_and_the_interval_covers(seed):
-    v = run("00b", seed)
+    v = run_lesson("00b", seed)
     assert v.naive > 0.2 and near(v.estimates.loc["epsilon"], 0.1) and v.coverage > 0.88
     assert v.heard_again > v.never_again + 0.3
 
 
 @seeds
 def test_01_the_t_test_cries_wolf_and_a_long_interval_shows_more(seed):
-    v = run("01", seed)
+    v = run_lesson("01", seed)
     assert v.alarms["t test"] > 0.15 and abs(v.alarms["permutation test"] - 0.05) < 0.033
     assert v.as_good < 10 and v.saved[8] > 1.5 * v.saved[1] > 0
     assert (v.study.tests.xs("succession", level=1).loc[v.skelly.TREE_FROGS, "permutation_p"] < 0.05).all()
@@ -59,7 +44,7 @@ def test_01_the_t_test_cries_wolf_and_a_long_interval_shows_more(seed):
 
 @seeds
 def test_02_the_model_fits_and_gamma11_is_least_sure(seed):
-    v = run("02", seed)
+    v = run_lesson("02", seed)
     errors = v.model.fit(v.by_chance).estimates()["se"]
     assert v.bootstrap.p_value > 0.2 and (errors.idxmax() == "gamma11" or np.isnan(errors["gamma11"]))
     by_hand = pd.Series([v.one_field(SimpleNamespace(**v.truth)) for _ in range(20_000)]).value_counts()
@@ -68,7 +53,7 @@ def test_02_the_model_fits_and_gamma11_is_least_sure(seed):
 
 @seeds
 def test_03_the_ranking_does_not_depend_on_the_starts(seed):
-    v = run("03", seed, jobs=1)
+    v = run_lesson("03", seed, jobs=1)
     assert v.table_2["in the paper"][:2].tolist() == ["4*", "4* + 7"]
     assert v.winner.aicc == pytest.approx(v.nicol.select(v.surveys, jobs=1).best.aicc, abs=0.01)
     assert v.fooled["lower"]["epsilonBA"] > v.fooled["upper"]["epsilonBa"]
@@ -78,7 +63,7 @@ def test_03_the_ranking_does_not_depend_on_the_starts(seed):
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_05_small_studies_fall_short_and_the_truth_usually_wins(seed):
-    v = run("05", seed, jobs=1)
+    v = run_lesson("05", seed, jobs=1)
     table = pd.DataFrame.from_dict(v.rows, orient="index")
     small, large = table.xs(40, level=1), table.xs(300, level=1)
     assert (abs(large["power"] - large["expected power"]) < 0.1).all() and large["power"]["frog"] < 0.7
@@ -91,7 +76,7 @@ def test_05_small_studies_fall_short_and_the_truth_usually_wins(seed):
 
 @seeds
 def test_06_ranks_are_unsure_neighbours_are_found_and_barriers_help(seed):
-    v = run("06", seed)
+    v = run_lesson("06", seed)
     assert v.share < 0.7 and np.ptp(v.gain["do both"][:8]) < 0.03
     assert (v.springs["area"][v.gain.index[:8]] < 0.1).all()
     assert abs(np.quantile(v.walk, 0.95) - (1 - 0.05 ** (1 / 13))) < 0.02 and v.regret.mean() < 0.12
@@ -104,7 +89,7 @@ def test_06_ranks_are_unsure_neighbours_are_found_and_barriers_help(seed):
 
 @seeds
 def test_07_a_false_effect_takes_either_sign(seed):
-    v = run("07", seed)
+    v = run_lesson("07", seed)
     assert v.as_in_03.model.timing == v.joint.timing == "current"
     assert v.joint.settings() == v.mechanisms.JOINT.settings()
     helpful, harmful, joint = v.effects.values()
@@ -127,7 +112,7 @@ def test_07_a_false_effect_takes_either_sign(seed):
 
 @seeds
 def test_09_each_fault_misleads_is_noticed_and_is_partly_mended(seed):
-    v = run("09", seed)
+    v = run_lesson("09", seed)
 
     def false_rise(shares):
         return shares.iloc[-1] - shares.iloc[0] - (v.truth[-1] - v.truth[0])
@@ -161,7 +146,7 @@ def test_09_each_fault_misleads_is_noticed_and_is_partly_mended(seed):
 
 @pytest.mark.skipif(not datasets.at_hand("finnmark"), reason="its field data need `occlib fetch`")
 def test_14_richness_is_above_the_count_and_pooling_helps_only_the_ordinary():
-    v = run("14", 1)
+    v = run_lesson("14", 1)
     assert (v.richness["lower"] > v.richness["seen_if_visited"]).all() and v.rises.loc[
         "change_lower"
     ].min() > -0.1
