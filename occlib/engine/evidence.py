@@ -147,7 +147,11 @@ class Evidence:
 
 
 def _times(links: csr_array, values: Array, axes: tuple[int, ...]) -> Array:
-    """Multiply each member of a batch by a sparse matrix. The result has these `axes`, the batch, and one more."""
+    """Multiply each member of a batch by a sparse matrix.
+
+    The batch is the last axis but one of `values`, and the other axes are flattened to meet the matrix's columns.
+    The result has the shape (*axes, batch, n), where n counts the sites or the listed visits.
+    """
     batch = values.shape[-2]
     product = links @ values.swapaxes(-1, -2).reshape(-1, batch)
     return np.ascontiguousarray(product.reshape(*axes, -1, batch).swapaxes(-1, -2))

@@ -21,7 +21,7 @@ ARGUMENTS = (
 )
 
 
-class Impatient(AsyncKernelManager):
+class QuickShutdownManager(AsyncKernelManager):
     """A kernel that has finished may wait for joblib's helpers, which in turn wait for it. So it is ended sooner."""
 
     shutdown_wait_time = 1.0

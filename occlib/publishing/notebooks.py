@@ -156,7 +156,7 @@ def execute(
                 execution_timeout=timeout,
                 progress_bar={"desc": path.stem, "leave": False} if bar and sys.stderr.isatty() else False,
                 extra_arguments=list(kernel.ARGUMENTS),
-                kernel_manager_class=kernel.Impatient,
+                kernel_manager_class=kernel.QuickShutdownManager,
             )
     except papermill.PapermillExecutionError as error:
         if error.ename in ("MemoryError", "_ArrayMemoryError", "TerminatedWorkerError"):
