@@ -1,5 +1,6 @@
 """Array helpers that several layers share."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 from math import prod
 from typing import Any
@@ -41,6 +42,10 @@ def triangle(rows: Array) -> Array:
 def take_sites(values: Array, sites: Array | slice) -> Array:
     """Select along the last axis, unless the values are the same for all sites."""
     return values if values.shape[-1] == 1 else np.ascontiguousarray(values[..., sites])
+
+
+def take_sites_of_each(matrices: Mapping[str, Array], sites: Array | slice) -> dict[str, Array]:
+    return {family: take_sites(matrix, sites) for family, matrix in matrices.items()}
 
 
 def group_rows(*tables: Array) -> tuple[Array, Array]:

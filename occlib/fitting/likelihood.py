@@ -17,7 +17,7 @@ from itertools import product
 
 import numpy as np
 
-from occlib.arrays import Array, group_rows, sum_to, take_sites
+from occlib.arrays import Array, group_rows, sum_to, take_sites_of_each
 from occlib.engine.evidence import Evidence, Listed
 from occlib.engine.forward_backward import Pass
 from occlib.engine.records import Records
@@ -55,7 +55,7 @@ class Likelihood:
         self.blocks = []
         for rows in self._dealt:
             block = records.take(first[rows]).weighted(self.weights[rows])
-            columns = {family: take_sites(matrix, first[rows]) for family, matrix in matrices.items()}
+            columns = take_sites_of_each(matrices, first[rows])
             listed = _visits_made(block) if sparse else None
             for key in design.keys("detection") if listed else ():
                 spread = np.broadcast_to(columns[key], (len(columns[key]), *block.visits.shape))

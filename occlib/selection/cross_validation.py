@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp, ndtri
 
-from occlib.arrays import Array, take_sites
+from occlib.arrays import Array, take_sites_of_each
 from occlib.engine.records import Records
 from occlib.errors import (
     BoundaryWarning,
@@ -142,7 +142,7 @@ def _scores(fit: Fit, training: Records, starts: int | None, seed: int, given_th
     """Each site's log probability under the model refitted to `training`, and under the fit to everything."""
     # Sites that are held out whole count for nothing in the refit, so they need not be worked through.
     sites = slice(None) if given_the_past else np.flatnonzero(training.weights)
-    matrices = {family: take_sites(matrix, sites) for family, matrix in fit.design.matrices.items()}
+    matrices = take_sites_of_each(fit.design.matrices, sites)
     likelihood = Likelihood(fit.design, training.take(sites), matrices)
     with one_thread():
         # Starting from the fit would leak what was held out.

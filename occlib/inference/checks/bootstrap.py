@@ -16,7 +16,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from occlib.arrays import Array, group_rows, take_sites
+from occlib.arrays import Array, group_rows, take_sites_of_each
 from occlib.engine import forward_backward
 from occlib.engine.evidence import habitat_evidence
 from occlib.engine.records import Records
@@ -128,7 +128,7 @@ def bootstrap(fit: Maximum, runs: int, seed: int | None, jobs: int | None) -> Go
     check_size(int(counts.sum()), seasons, visits)
     sites = np.repeat(np.arange(len(counts)), counts.astype(int) * design.recorded)
     records = fit.records.take(sites).weighted(np.ones(len(sites)))
-    matrices = {family: take_sites(matrix, sites) for family, matrix in design.matrices.items()}
+    matrices = take_sites_of_each(design.matrices, sites)
     cohorts = _cohorts(records)
     with one_thread():
         chain = _given_habitat(design, theta, records, matrices)

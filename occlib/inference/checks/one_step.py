@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from occlib.arrays import Array, take_sites
+from occlib.arrays import Array, take_sites_of_each
 from occlib.engine.declaration import Declaration
 from occlib.engine.forward_backward import TINY
 from occlib.engine.records import Records
@@ -144,7 +144,7 @@ def blocks(design: Design, seen: Array, batch: int) -> Iterator[tuple[slice, Mat
     size = max(BLOCK_CELLS // (seen[..., 0].size * batch * len(design.model.states) // 2 or 1), 1)
     for start in range(0, seen.shape[-1], size):
         sites = slice(start, start + size)
-        yield sites, {family: take_sites(matrix, sites) for family, matrix in design.matrices.items()}
+        yield sites, take_sites_of_each(design.matrices, sites)
 
 
 def events(design: Design, theta: Array, records: Records) -> Events:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from occlib.arrays import Array, Seed, take_sites
+from occlib.arrays import Array, Seed, take_sites_of_each
 from occlib.engine import effects
 from occlib.engine.simulation import Step, alone, marginals, path
 from occlib.errors import DataError, listing
@@ -106,7 +106,7 @@ class Dynamics:
         )[1]
 
     def _of_sites(self, sites: Array | slice) -> Matrices:
-        return {family: take_sites(matrix, sites) for family, matrix in self.matrices.items()}
+        return take_sites_of_each(self.matrices, sites)
 
     def _shifted(self, theta: Array, matrices: Matrices, shifts: Matrices | None) -> tuple[Array, Array]:
         return self.model.chain(self.design.rates(theta, matrices, shifts))

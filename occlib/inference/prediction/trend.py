@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from occlib.arrays import Array, Seed, take_sites
+from occlib.arrays import Array, Seed, take_sites_of_each
 from occlib.engine.forward_backward import by_node
 from occlib.errors import GapWarning, ModelError, listing
 from occlib.fitting.estimates import Estimates
@@ -67,7 +67,7 @@ class Trajectories:
         sites, known = followed(
             design, estimates.surveys, design.recorded if among is None else design.recorded & among
         )
-        matrices = {family: take_sites(matrix, sites) for family, matrix in design.matrices.items()}
+        matrices = take_sites_of_each(design.matrices, sites)
         likelihood = Likelihood(design, estimates.records.take(sites), matrices)
         rng = np.random.default_rng(seed)
         with one_thread():
