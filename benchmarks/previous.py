@@ -18,7 +18,7 @@ import occlib as oc
 from benchmarks import field
 from benchmarks.common import FIELD_DATA, MODEL, ROOT, report, seconds, study
 
-RELEASE = "73a2510"
+RELEASE = "0b94f58"
 TURNS = 5
 
 

@@ -43,7 +43,6 @@ from occlib.models.model import Model
 from occlib.models.multi_state import MultiState
 from occlib.models.two_species import TwoSpecies, interaction_factor
 from occlib.models.two_species_habitat import TwoSpeciesHabitat
-from occlib.moved import forward_old_names
 from occlib.selection.comparison import average, compare, fit_all
 from occlib.selection.cross_validation import cross_validate
 from occlib.selection.stepwise import select
@@ -52,8 +51,6 @@ from occlib.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from occlib.workbook.widgets.sliders import Panel
-
-forward_old_names()
 
 
 def explore(model_or_fit: Model | Fit) -> "Panel":

@@ -41,13 +41,12 @@ class Options:
     )
     covariate_names: Sequence[str] | None = None  # MARK
     groups: int | None = None  # MARK
-    # Released copies of notebook 04 expect a variable for every field above, so newer options are not `init`.
-    species: tuple[str, ...] = field(default=(), init=False)  # a pair has the dominant one first
-    header: tuple[int, ...] | None = field(default=None, init=False)  # its rows, from 1; False for none
-    season_first: bool | None = field(default=None, init=False)  # in headers with two numbers
-    n_outcomes: int | None = field(default=None, init=False)  # 3 if a visit records 0, 1 or 2
-    visited: str | bool | None = field(default=None, init=False)  # a column with 0 for a visit not made
-    notes: list[str] = field(default_factory=list, init=False)
+    species: tuple[str, ...] = ()  # a pair has the dominant one first
+    header: tuple[int, ...] | None = None  # its rows, from 1; False for none
+    season_first: bool | None = None  # in headers with two numbers
+    n_outcomes: int | None = None  # 3 if a visit records 0, 1 or 2
+    visited: str | bool | None = None  # a column with 0 for a visit not made
+    notes: list[str] = field(default_factory=list)
     every_species = False  # true for species="all", until and after the file gives their names
 
     @classmethod
@@ -55,8 +54,7 @@ class Options:
         known = [option.name for option in fields(cls) if option.name != "notes"]
         if unknown := given.keys() - known:
             raise DataError(f"There is no option {listing(unknown)}. Choose from {listing(known, 20)}.")
-        options = cls()
-        vars(options).update(given)
+        options = cls(**given)
         choices: dict[str, tuple[Any, ...]] = {
             "dayfirst": (None, True, False),
             "season_first": (None, True, False),

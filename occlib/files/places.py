@@ -65,9 +65,9 @@ class Places:
         laid[addresses[known]] = values[known]
         return Laid(laid.reshape(self.shape[:level]), addresses, known & (laid[addresses] != values))
 
-    def coarsest(self, pieces: Sequence[Piece], finest: int = 3) -> Laid:
+    def coarsest(self, pieces: Sequence[Piece]) -> Laid:
         """At the first level at which no cell contradicts another, or else at the finest."""
-        for level in range(1, min(finest, self.depth(pieces[0].place)) + 1):
+        for level in range(1, self.depth(pieces[0].place) + 1):
             laid = self.lay(pieces, level)
             if not laid.clashes.any():
                 break

@@ -1,6 +1,7 @@
 """One entry point for every kind of survey file."""
 
-from collections.abc import Callable, Mapping, Sequence
+import inspect
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -148,46 +149,9 @@ def _from_grid(grid: Grid, options: Options, sheet: str = "") -> tuple[Surveys, 
     return surveys, occasions
 
 
-def from_long(
-    cls: type[Surveys],
-    frame: pd.DataFrame,
-    site: str = "site",
-    season: str | None = "season",
-    visit: str | None = "visit",
-    detected: str | Sequence[str] = "detected",
-    suitable: str | None = None,
-    **options: Any,
-) -> Surveys:
-    """Build surveys from a table with one row per visit.
-
-    Parameters
-    ----------
-    frame : DataFrame
-        The table. Any column that is not named below becomes a covariate.
-    site, season, visit : str
-        The columns that say where and when each visit was made.
-    detected : str or list of str
-        The column of detections, or one column per species, with the dominant one first.
-    suitable : str, optional
-        The column that says whether the habitat was suitable.
-    counts, seasons, n_species, dayfirst, duplicates, counts_as_presence, decimal, sheet, encoding : optional
-        These are as for `oc.read_surveys`.
-    covariates, covariate_names, groups, species, header, season_first, n_outcomes, visited : optional
-        These too are as for `oc.read_surveys`.
-
-    Returns
-    -------
-    Surveys
-
-    Examples
-    --------
-    >>> rows = pd.DataFrame({"site": "A", "season": 1, "visit": [1, 2], "detected": [0, 1]})
-    >>> oc.Surveys.from_long(rows).histories()
-    ['01']
-    """
-
-    named = {"site": site, "season": season, "visit": visit, "detected": detected, "suitable": suitable}
-    chosen, grid = Options.of(**named, **options), Grid.of_frame(frame, with_index=False)
+def read_long(frame: pd.DataFrame, **options: Any) -> Surveys:
+    """A table that is known to have one row per visit."""
+    chosen, grid = Options.of(**options), Grid.of_frame(frame, with_index=False)
     return _finished(applying.apply(grid, roles.propose(grid, chosen, long=True)[0], chosen), chosen)
 
 
@@ -236,12 +200,10 @@ def read_grid(source: Source, options: Options, keep: Callable[[Grid], list[int]
     return file.grid(sheets.main(file, options)[0], keep)
 
 
-def read_table(
-    source: Source, options: Options, keep: Callable[[Grid], list[int]] | None = None
-) -> pd.DataFrame:
+def read_table(source: Source, options: Options) -> pd.DataFrame:
     """Any table with a header, without its titles, footnotes and empty rows."""
-    return find_table(read_grid(source, options, keep), options).named()
+    return find_table(read_grid(source, options), options).named()
 
 
 spell_out(read_surveys, keywords())
-spell_out(from_long, keywords())
+spell_out(inspect.unwrap(vars(Surveys)["from_long"]), keywords())

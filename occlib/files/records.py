@@ -30,7 +30,7 @@ from occlib.files.occasions import Calendar
 from occlib.files.options import Key, Name, Options, parts
 from occlib.files.places import Piece, Places
 from occlib.files.proposing.rows import find_table
-from occlib.files.read import add_covariates, from_long, read_grid, require_source, second_tables
+from occlib.files.read import add_covariates, read_grid, read_long, require_source, second_tables
 from occlib.files.usual_names import find, letters
 from occlib.surveys import Surveys
 from occlib.surveys.container import Origin
@@ -292,7 +292,7 @@ def _a_visit_a_recording(
     rows[found] = rows.groupby(["site", "time"], dropna=False)[found].transform("max")
     visits = rows.drop(columns="date").drop_duplicates(["site", "time"])
     visits = visits.rename(columns={"time": time_column})  # so that a message names the file's own column
-    surveys = from_long(Surveys, visits, visit=time_column, detected=found, seasons=options.seasons)
+    surveys = read_long(visits, visit=time_column, detected=found, seasons=options.seasons)
     order = surveys.sites.get_indexer(surveys.origin.site_order if surveys.origin else surveys.sites)
     words = [
         f"Each time at a site is a visit: {counted(len(visits), 'visit')} in all.",

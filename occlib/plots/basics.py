@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from scipy.special import expit
 
 from occlib.arrays import Array
@@ -19,7 +18,6 @@ from occlib.plots.figures import (
     ORANGE,
     RED,
     Picture,
-    canvas,
     described,
     draw_band,
     draw_histories,
@@ -35,9 +33,12 @@ LIMITS = ("estimate", "lower", "upper")
 
 
 def histories(
-    surveys: Surveys, title: str, most: int = 150, synthetic: bool = False, ax: Axes | None = None
+    surveys: Surveys,
+    title: str,
+    most: int = 150,
+    synthetic: bool = False,
 ) -> Picture:
-    picture, axes = canvas(ax, 4.4 if min(surveys.n_sites, most) > 30 else 3.4, synthetic)
+    picture, axes = figure(height=4.4 if min(surveys.n_sites, most) > 30 else 3.4, synthetic=synthetic)
     draw_histories(axes, surveys, most)
     axes.set_title(title)
     share = (surveys.y > 0).sum() / max((~np.isnan(surveys.y)).sum(), 1)
@@ -53,12 +54,11 @@ def intervals(
     title: str,
     truth: Mapping[str, float] | None = None,
     synthetic: bool = False,
-    ax: Axes | None = None,
     words: Mapping[str, str] | None = None,
     kind: str = "confidence",
 ) -> Picture:
     """Probabilities with their 95% intervals of this `kind`, and perhaps the true values. `words` relabels rows."""
-    picture, axes = canvas(ax, 1.2 + 0.28 * len(table), synthetic)
+    picture, axes = figure(height=1.2 + 0.28 * len(table), synthetic=synthetic)
     labelled = table.rename(index=words or {})
     draw_intervals(axes, labelled)
     if truth:
@@ -78,11 +78,9 @@ def _one_season_loglik(surveys: Surveys, psi: Array | float, p: Array | float) -
     return np.asarray(sum(count * np.log(chance) for count, chance in zip(sites, chances, strict=True)))
 
 
-def likelihood_surface(
-    surveys: Surveys, psi: float, p: float, ax: Axes | None = None, synthetic: bool = True
-) -> Picture:
+def likelihood_surface(surveys: Surveys, psi: float, p: float, synthetic: bool = True) -> Picture:
     """The log-likelihood of one season as a map, with a marker at `psi` and `p`."""
-    picture, axes = canvas(ax, 3.8, synthetic, MARGINS)
+    picture, axes = figure(height=3.8, synthetic=synthetic, margins=MARGINS)
     steps = np.linspace(0.01, 0.99, 60)
     surface = _one_season_loglik(surveys, steps[None], steps[:, None])
     levels = surface.max() - np.array([300, 150, 80, 40, 20, 8, 2, -1])
@@ -99,8 +97,8 @@ def likelihood_surface(
     )
 
 
-def logit_curve(ax: Axes | None = None) -> Picture:
-    picture, axes = canvas(ax, 3)
+def logit_curve() -> Picture:
+    picture, axes = figure(height=3)
     logits, marked = np.linspace(-6, 6, 200), np.array([-4, -2, 0, 2, 4])
     axes.plot(logits, expit(logits), color=BLUE)
     axes.plot(marked, expit(marked), "o", color=INK)
@@ -113,10 +111,13 @@ def logit_curve(ax: Axes | None = None) -> Picture:
 
 
 def occupancy_curve(
-    fit: Estimates, covariate: str, label: str, synthetic: bool = False, ax: Axes | None = None
+    fit: Estimates,
+    covariate: str,
+    label: str,
+    synthetic: bool = False,
 ) -> Picture:
     """Fitted first-season occupancy against a covariate, with a tick for each site."""
-    picture, axes = canvas(ax, 3.2, synthetic)
+    picture, axes = figure(height=3.2, synthetic=synthetic)
     values, seen = fit.surveys.covariates[covariate], fit.surveys.seen()[:, 0, 0]
     span = np.linspace(values.min(), values.max(), 60)
     curve = fit.predict("psi", {covariate: span})["estimate"].to_numpy()
@@ -130,14 +131,18 @@ def occupancy_curve(
 
 
 def naive_view(
-    psi: float, gamma: float, epsilon: float, p: float, visits: int, ax: Axes | None = None
+    psi: float,
+    gamma: float,
+    epsilon: float,
+    p: float,
+    visits: int,
 ) -> Picture:
     """True occupancy over ten seasons, against the share of sites with a detection."""
     occupancy = [psi]
     for _ in range(9):
         occupancy.append(occupancy[-1] * (1 - epsilon) + (1 - occupancy[-1]) * gamma)
     seasons, found = range(1, 11), np.array(occupancy) * (1 - (1 - p) ** visits)
-    picture, axes = canvas(ax, margins=MARGINS)
+    picture, axes = figure(margins=MARGINS)
     axes.plot(seasons, occupancy, "o-", color=BLUE, label="occupied")
     axes.plot(seasons, found, "s--", color=INK, mfc="white", label="detected at least once")
     axes.fill_between(seasons, found, occupancy, color=GREY, alpha=0.2)
@@ -153,9 +158,13 @@ def naive_view(
     )
 
 
-def sharpness(share: float, sizes: tuple[int, ...], symbol: str, ax: Axes | None = None) -> Picture:
+def sharpness(
+    share: float,
+    sizes: tuple[int, ...],
+    symbol: str,
+) -> Picture:
     """The log-likelihood of a plain share, from studies of several sizes."""
-    picture, axes = canvas(ax, 3)
+    picture, axes = figure(height=3)
     values = np.linspace(0.01, 0.99, 400)
     drop = share * np.log(values / share) + (1 - share) * np.log((1 - values) / (1 - share))
     for size in sizes:
@@ -168,9 +177,12 @@ def sharpness(share: float, sizes: tuple[int, ...], symbol: str, ax: Axes | None
     )
 
 
-def shares(table: pd.DataFrame, title: str, ax: Axes | None = None) -> Picture:
+def shares(
+    table: pd.DataFrame,
+    title: str,
+) -> Picture:
     """A line for each column of shares, by season."""
-    picture, axes = canvas(ax)
+    picture, axes = figure()
     for name, marker in zip(table, cycle(MARKERS)):
         axes.plot(table[name], marker=marker, ms=5, mfc="white", label=name)
     axes.set(xlabel="Season", ylabel="Share of sites", ylim=(0, 1.03), title=title)
@@ -200,7 +212,7 @@ def occupancy_against_truth(
     estimates: Mapping[str, Any], truth: Array, surveyed: int | None = None
 ) -> Picture:
     """Each model's shares by season, or its table with intervals. After `surveyed` seasons they are forecasts."""
-    picture, axes = canvas(None, synthetic=True, margins=MARGINS | {"right": 0.76})
+    picture, axes = figure(synthetic=True, margins=MARGINS | {"right": 0.76})
     axes.plot(np.arange(len(truth)) + 1, truth, "D-", color=INK, ms=5, label="the truth")
     ends = [f"the truth, {truth[0]:.2f} to {truth[-1]:.2f}"]
     for (name, own), marker, colour in zip(estimates.items(), MARKERS, (BLUE, RED, GREEN), strict=False):

@@ -2,15 +2,18 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from occlib.planning.study_design import Outlook
-from occlib.plots.figures import BLUE, GREY, INK, RED, Picture, canvas, described, figure
+from occlib.plots.figures import BLUE, GREY, INK, RED, Picture, described, figure
 
 
-def repeated_studies(table: pd.DataFrame, truth: float, name: str, ax: Axes | None = None) -> Picture:
+def repeated_studies(
+    table: pd.DataFrame,
+    truth: float,
+    name: str,
+) -> Picture:
     """`table` has an estimate and its interval for each simulated study."""
-    picture, axes = canvas(ax, 3.2, True)
+    picture, axes = figure(height=3.2, synthetic=True)
     covers, studies = (
         ((table["lower"] <= truth) & (truth <= table["upper"])).to_numpy(),
         np.arange(1, len(table) + 1),
@@ -60,8 +63,13 @@ def precision_and_power(
     )
 
 
-def power_curve(outlook: Outlook, most: int, unit: str, title: str, ax: Axes | None = None) -> Picture:
-    picture, axes = canvas(ax, 3, True)
+def power_curve(
+    outlook: Outlook,
+    most: int,
+    unit: str,
+    title: str,
+) -> Picture:
+    picture, axes = figure(height=3, synthetic=True)
     sizes = np.arange(5, most + 1)
     axes.plot(sizes, outlook.power(sizes), color=BLUE)
     axes.axhline(0.8, color=GREY, ls=":")

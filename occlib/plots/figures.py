@@ -161,15 +161,15 @@ def draw_histories(axes: Axes, surveys: Surveys, most: int = 150) -> None:
     axes.legend(handles=shown, loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def draw_intervals(axes: Axes, table: pd.DataFrame, colour: str = BLUE) -> None:
+def draw_intervals(axes: Axes, table: pd.DataFrame) -> None:
     """A row an estimate. One without an interval is hollow."""
     rows = np.arange(len(table))
-    axes.hlines(rows, table["lower"], table["upper"], color=colour)
+    axes.hlines(rows, table["lower"], table["upper"], color=BLUE)
     axes.scatter(
         table["estimate"],
         rows,
-        ec=colour,
-        fc=np.where(table["lower"].isna(), "white", colour),
+        ec=BLUE,
+        fc=np.where(table["lower"].isna(), "white", BLUE),
         zorder=3,
         clip_on=False,
     )

@@ -71,19 +71,12 @@ def card(name: str, notebook: NotebookNode) -> Card:
 
 
 def places(path: Path, source: str, notebooks: Mapping[str, NotebookNode]) -> dict[tuple[str, str], list]:
-    """For each table or figure, and what it shows: the links to it. Earlier workbooks have no such list."""
+    """For each table or figure, and what it shows: the links to it."""
     found: dict[tuple[str, str], list] = {}
-    rows = pd.read_csv(path).query("source == @source") if path.exists() else pd.DataFrame()
-    for row in rows.itertuples():
+    for row in pd.read_csv(path).query("source == @source").itertuples():
         if row.notebook in notebooks:
             sections = re.findall(r"(?m)^## (.*)", _prose(notebooks[row.notebook]))
             anchor = f"#section-{sections.index(row.section) + 1}" if row.section in sections else ""
             words = f"{'report' if 'audit' in row.notebook else 'lesson'} {number_of(row.notebook)}"
             found.setdefault((row.item, row.shows), []).append((f"{row.notebook}.html{anchor}", words))
     return found
-
-
-def evidence_link(name: str, notebook: NotebookNode, conclusion: str) -> str:
-    """The address of a conclusion's part of its report. Earlier workbooks mark no such parts."""
-    anchor = "conclusion-" + conclusion.replace(" ", "-")
-    return f"{name}.html#{anchor}" if f'id="{anchor}"' in _prose(notebook) else f"{name}.html"

@@ -164,12 +164,12 @@ def notebook_pages(notebooks: Mapping[str, NotebookNode]) -> dict[str, str]:
 
 def index_page(claims: pd.DataFrame, notebooks: Mapping[str, NotebookNode]) -> str:
     sources = []
-    for source, (title, lesson) in SOURCES.items():
-        name = AUDITS[source] if AUDITS[source] in notebooks else lesson  # format 1 has no audits
+    for source, title in SOURCES.items():
+        name = AUDITS[source]
         rows = readable(claims[claims["source"] == title])
         limits = [cell.source for cell in notebooks[name].cells if "verdict" in cell.metadata.get("tags", [])]
         judged = conclusions.judge(conclusions.read(home() / "data", source), rows)
-        links = [contents.evidence_link(name, notebooks[name], conclusion) for conclusion in judged.index]
+        links = [f"{name}.html#conclusion-{conclusion.replace(' ', '-')}" for conclusion in judged.index]
         sources.append(
             {
                 "title": title,

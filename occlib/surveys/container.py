@@ -4,7 +4,7 @@ import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from inspect import signature
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -95,8 +95,6 @@ class Surveys(HidesInternals):
     >>> oc.Surveys([[[1, 0], [0, np.nan]]], {"area": [2.5]}).histories()
     ['10 0.']
     """
-
-    from_long: ClassVar[Any]  # `moved` attaches it, since it is a reader
 
     def __init__(
         self,
@@ -216,6 +214,50 @@ class Surveys(HidesInternals):
             )
         y = y.reshape(*y.shape[:2], -1, n_species)
         return cls(y, suitable=suitable, counts=counts, n_outcomes=n_outcomes)
+
+    @classmethod
+    def from_long(
+        cls,
+        frame: pd.DataFrame,
+        site: str = "site",
+        season: str | None = "season",
+        visit: str | None = "visit",
+        detected: str | Sequence[str] = "detected",
+        suitable: str | None = None,
+        **options: Any,
+    ) -> "Surveys":
+        """Build surveys from a table with one row per visit.
+
+        Parameters
+        ----------
+        frame : DataFrame
+            The table. Any column that is not named below becomes a covariate.
+        site, season, visit : str
+            The columns that say where and when each visit was made.
+        detected : str or list of str
+            The column of detections, or one column per species, with the dominant one first.
+        suitable : str, optional
+            The column that says whether the habitat was suitable.
+        counts, seasons, n_species, dayfirst, duplicates, counts_as_presence, decimal, sheet, encoding : optional
+            These are as for `oc.read_surveys`.
+        covariates, covariate_names, groups, species, header, season_first, n_outcomes, visited : optional
+            These too are as for `oc.read_surveys`.
+
+        Returns
+        -------
+        Surveys
+
+        Examples
+        --------
+        >>> rows = pd.DataFrame({"site": "A", "season": 1, "visit": [1, 2], "detected": [0, 1]})
+        >>> oc.Surveys.from_long(rows).histories()
+        ['01']
+        """
+        from occlib.files.read import read_long  # not at the top, since the reader stands on this class
+
+        return read_long(
+            frame, site=site, season=season, visit=visit, detected=detected, suitable=suitable, **options
+        )
 
     def histories(self) -> list[str]:
         """Write each site's detection history, in the notation of `from_histories`.

@@ -69,8 +69,9 @@ def test_in_lab_the_folder_is_made_and_named_or_nothing_is_said_to_be_saved(surv
     (surveys.parent / "new/folder/trend.csv").write_text("with my own notes")
     with pytest.raises(oc.InputError, match="'trend.csv', which occlib did not write.*Set results"):
         sections.files(analysis)
+    analysis.given["results"] = "."
     with pytest.raises(oc.InputError, match="never replaced"):
-        analysis.save(".")
+        sections.files(analysis)
 
 
 @pytest.mark.slow

@@ -121,13 +121,13 @@ def test_one_letter_is_right_and_each_other_has_its_own_hint(name):
     ("name", "answer", "hint"),
     [
         (
-            "1.2",
+            "1a",
             lambda before, after: np.sum((before == 1) & (after == 0)) / len(before),
             "divide by their number",
         ),
-        ("2.2", lambda v: (1 - v.xi) * (1 - v.eta10), "eta10 is for"),
-        ("2.3", lambda v: v.xi * (1 - v.psi) * v.eta10, "missed twice"),
-        ("3.3", lambda v: v.gammaAB * v.epsilonBa, "new season"),
+        ("2b", lambda v: (1 - v.xi) * (1 - v.eta10), "eta10 is for"),
+        ("2c", lambda v: v.xi * (1 - v.psi) * v.eta10, "missed twice"),
+        ("3c", lambda v: v.gammaAB * v.epsilonBa, "new season"),
     ],
 )
 def test_typical_mistakes_get_their_own_hint(name, answer, hint):

@@ -13,7 +13,7 @@ from scipy.special import expit
 import occlib as oc
 from occlib.models.estimation import estimate
 from occlib.surveys.coding import Coding
-from occlib.workbook.report import methods, summary
+from occlib.workbook.report import methods
 from tests.support import DYNAMIC, assert_same, field_data, study, with_gaps
 from tests.workbook.test_analysis import SECTIONS, analysed
 
@@ -110,7 +110,9 @@ def test_the_report_and_its_code_work_with_them(tmp_path, monkeypatch, number, n
     result, names = analysed(tmp_path, simulated(model, truth), model=name, terms=["size"], **options), {}
     for section in SECTIONS:
         section(result)
-    assert words in " ".join([*summary.main_findings(result), methods.paragraph(result)])
+    assert words in " ".join(
+        [*(one.sentence for one in result.findings if one.standing != "lead"), methods.paragraph(result)]
+    )
     monkeypatch.chdir(tmp_path)
     exec(methods.refitting_code(result), names)
     assert names["fit"].loglik == pytest.approx(result.best.loglik, abs=1e-3)

@@ -189,5 +189,6 @@ def test_candidates_as_text():
 def test_a_header_never_becomes_code():
     names = ["1/0", "a` + I(1/0) + `b"]
     surveys = study().replace(covariates=dict.fromkeys(names, range(150)))
-    fits = oc.fit_all(candidates.build("dynamic", candidates.first_look(surveys)), surveys, starts=1)
-    assert [fit.k for fit in fits.values()] == [4, 7, 5, 7]
+    tried = oc.select(oc.Dynamic(), surveys, starts=1, rule="aicc")
+    formulas = {text for fit in tried.values() for text in fit.model.formulas.values()}
+    assert "~`1/0`" in formulas and not any("I(1/0)" in text for text in formulas)

@@ -16,7 +16,7 @@ from occlib.publishing.app import App, archive, running
 from occlib.publishing.cli import main
 from tests.support import ROOT, study
 
-STORED = sorted(ROOT.glob("tests/stored/settings_*"))
+STORED = ROOT / "tests/stored/0.3.0/analysis"
 INPUT = "inputs/synthetic_ponds.inp"
 
 
@@ -37,21 +37,16 @@ def opened(content):
     return app
 
 
-@pytest.mark.parametrize("folder", STORED, ids=lambda folder: folder.name)
-def test_every_stored_format_opens_whole(folder):
-    name, parameters, warnings = settings.reopen(folder / "settings.json", {})
-    assert name == "04_your_own_data" and not warnings and parameters["data"] == str(folder / INPUT)
-    app = opened(packed(folder))
+def test_the_app_and_the_command_open_the_same_analysis():
+    name, parameters, warnings = settings.reopen(STORED / "settings.json", {})
+    assert name == "04_your_own_data" and not warnings and parameters["data"] == str(STORED / INPUT)
+    app = opened(packed(STORED))
     assert "The saved report" in app.result.value and not app.start.disabled
 
     def without_folders(given):
         return settings.each_file(given, lambda _, path: path.rpartition("/")[2])
 
     assert without_folders(app.parameters()) == without_folders(parameters)
-
-
-def test_the_present_format_is_among_those_stored():
-    assert STORED[-1].name == f"settings_{settings.FORMAT}"
 
 
 def test_the_app_takes_no_formula_and_no_outside_file_from_an_archive(tmp_path):
@@ -63,7 +58,7 @@ def test_the_app_takes_no_formula_and_no_outside_file_from_an_archive(tmp_path):
         stored["parameters"] |= {"covariates": [str(tmp_path / "private.csv")], "results": str(tmp_path)}
         stored["inputs"][0]["name"] = "../../escaped.inp"
 
-    app = opened(packed(STORED[-1], change, **{"../outside.txt": "text"}))
+    app = opened(packed(STORED, change, **{"../outside.txt": "text"}))
     assert "formulas were left out" in app.standing.value and list(app.record.roles) == ["escaped.inp"]
     assert str(tmp_path) not in str(app.parameters()) and not (tmp_path / "ran").exists()
     assert [path.name for path in Path(app._folder.name).rglob("*") if path.is_file()] == ["escaped.inp"]
@@ -80,14 +75,14 @@ def test_the_app_takes_no_formula_and_no_outside_file_from_an_archive(tmp_path):
 )
 def test_a_bad_archive_leaves_the_analysis_as_it_was(monkeypatch, change, more, message):
     monkeypatch.setattr(archive, "MAX_BYTES", 20_000)
-    app = opened(packed(STORED[-1]))
+    app = opened(packed(STORED))
     before = app.parameters(), app.result.value
-    app.open([("bad.zip", packed(STORED[-1], change, **more))])
+    app.open([("bad.zip", packed(STORED, change, **more))])
     assert message in app.message.value and (app.parameters(), app.result.value) == before
 
 
 def test_the_app_says_if_an_input_has_changed():
-    assert "has changed" in opened(packed(STORED[-1], **{INPUT: "1010 1 2;\n0010 1 3;"})).standing.value
+    assert "has changed" in opened(packed(STORED, **{INPUT: "1010 1 2;\n0010 1 3;"})).standing.value
 
 
 def within(box):

@@ -9,7 +9,7 @@ from occlib.workbook.exercises.calculations import CALCULATIONS
 from occlib.workbook.exercises.checking import Choice, Computation, Prediction, Verdict
 from occlib.workbook.exercises.meanings import MEANINGS
 
-# A lesson letters its exercises in this order. Numbers such as "2.3" are the names that released notebooks use.
+# A lesson letters its exercises in this order.
 LESSONS = {
     "0": [
         "two of three",
@@ -21,10 +21,43 @@ LESSONS = {
         "next year",
         "forward step",
     ],
-    "1": ["1.2", "1.3", "best rule", "1.1", "a p-value", "1.4", "1.5"],
-    "2": ["digits", "2.2", "2.3", "2.1", "2.4", "2.5", "an interval", "a close ranking", "2.6"],
-    "3": ["an extinction rate", "3.2", "3.3", "3.4", "3.1", "3.5", "long-run absence"],
-    "5": ["5.2", "coverage", "5.3", "5.1", "low power", "5.4"],
+    "1": [
+        "a rate of loss",
+        "expected mistakes",
+        "best rule",
+        "more classes",
+        "a p-value",
+        "leave one out",
+        "mistakes saved",
+    ],
+    "2": [
+        "digits",
+        "never suitable",
+        "habitat lost",
+        "unsuitable and unseen",
+        "any history",
+        "minus twice the log-likelihood",
+        "an interval",
+        "a close ranking",
+        "a ratio test",
+    ],
+    "3": [
+        "an extinction rate",
+        "both detected",
+        "a takeover",
+        "the share empty",
+        "higher springs",
+        "an Akaike weight",
+        "long-run absence",
+    ],
+    "5": [
+        "found at least once",
+        "coverage",
+        "sites needed",
+        "more visits",
+        "low power",
+        "power for a budget",
+    ],
     "6": ["persistence", "removal", "overlapping ranks", "pressure", "a risk"],
     "7": ["two ways to be lost", "a false competitor", "more of the same", "rising turnover", "a false loss"],
     "8": ["a missed larva", "one slope in seven", "losses to drying", "two models disagree", "found apart"],
@@ -41,9 +74,9 @@ EXERCISES = {
 
 def check(exercise: str, answer: Any) -> Verdict:
     """Judge an answer: a function, or the word or letter that the exercise asks for."""
-    if (found := EXERCISES.get(exercise) or _BY_TOPIC.get(exercise)) is None:
+    if exercise not in EXERCISES:
         raise InputError(f"There is no exercise {exercise!r}. Choose from {listing(EXERCISES, 50)}.")
-    return found.judge(answer)
+    return EXERCISES[exercise].judge(answer)
 
 
 def grade(exercise: str, answer: Any) -> Verdict | None:

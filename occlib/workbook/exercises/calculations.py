@@ -190,12 +190,12 @@ CALCULATIONS: dict[str, Prediction | Computation] = {
             ),
         },
     ),
-    "1.1": Prediction(
+    "more classes": Prediction(
         lambda k: rules.expected_mistakes(*_one_class(5, 9), random_classes=int(k)),
         (3, 8),
         "Think of the extreme: how many mistakes are made when every pond has a class to itself?",
     ),
-    "1.2": Computation(
+    "a rate of loss": Computation(
         lambda before, after: 1 - np.average(after, weights=before),
         lambda: [case[:2] for case in _ponds()],
         "Count the ponds that were occupied and are now empty. Which ponds could have done that?",
@@ -209,7 +209,7 @@ CALCULATIONS: dict[str, Prediction | Computation] = {
             ),
         },
     ),
-    "1.3": Computation(
+    "expected mistakes": Computation(
         lambda *sizes: rules.expected_mistakes(*_one_class(*sizes)),
         _class_sizes,
         "Find the class's rate of change. A changed pond is wrong if the coin says stay, and the reverse.",
@@ -220,7 +220,7 @@ CALCULATIONS: dict[str, Prediction | Computation] = {
             "The model tosses a coin for each pond. It does not always pick the commoner fate.": min,
         },
     ),
-    "1.4": Computation(
+    "leave one out": Computation(
         lambda *sizes: rules.leave_one_out_mistakes(*_one_class(*sizes)),
         _class_sizes,
         "Take one pond out. How many are left, and how many of those had the other fate?",
@@ -230,7 +230,7 @@ CALCULATIONS: dict[str, Prediction | Computation] = {
             )
         },
     ),
-    "1.5": Computation(
+    "mistakes saved": Computation(
         _saved,
         _ponds,
         "Call rules.expected_mistakes twice: once with random classes, once with yours.",
@@ -242,12 +242,12 @@ CALCULATIONS: dict[str, Prediction | Computation] = {
             "Not every rule has three classes. Count them.": partial(_saved, null_classes=3),
         },
     ),
-    "2.1": Prediction(
+    "unsuitable and unseen": Prediction(
         lambda p: _history("[00] [00]", _fields()[0][0], p1=p, p2=p, p3=p, p4=p),
         (0.6, 0.9),
         "Could the bird have been there to detect, in either season?",
     ),
-    "2.2": Computation(
+    "never suitable": Computation(
         lambda v: _history("[00] [00]", v),
         _fields,
         "No bird is involved. The field starts unsuitable, and then fails to change.",
@@ -260,7 +260,7 @@ CALCULATIONS: dict[str, Prediction | Computation] = {
             ),
         },
     ),
-    "2.3": Computation(
+    "habitat lost": Computation(
         lambda v: _history("00 [00]", v),
         _fields,
         "00 has two explanations. Write each as a product, through to the loss of habitat, and add them.",
@@ -274,7 +274,7 @@ CALCULATIONS: dict[str, Prediction | Computation] = {
             "Losing habitat is eta10, not eta01.": lambda v: _history("00 [00]", v, eta10=v.eta01),
         },
     ),
-    "2.4": Computation(
+    "any history": Computation(
         lambda first, second, v: _history(f"{first} {second}", v),
         _all_histories,
         "Add over the true state in each season. Test yourself: the 25 probabilities must sum to 1.",
@@ -287,7 +287,7 @@ CALCULATIONS: dict[str, Prediction | Computation] = {
             ),
         },
     ),
-    "2.5": Computation(
+    "minus twice the log-likelihood": Computation(
         lambda counts, chances: -2 * special.xlogy(counts, chances).sum(),
         lambda: [
             (np.array(c), np.array(p))
@@ -299,7 +299,7 @@ CALCULATIONS: dict[str, Prediction | Computation] = {
             "Use natural logs.": lambda c, p: -2 * c @ np.log10(p),
         },
     ),
-    "2.6": Computation(
+    "a ratio test": Computation(
         _ratio_test,
         _fit_pairs,
         "Twice the gain in log L follows chi-square, with as many degrees of freedom as parameters gained.",
@@ -309,12 +309,12 @@ CALCULATIONS: dict[str, Prediction | Computation] = {
             "That is the lower tail. Use chi2.sf.": lambda *fits: 1 - _ratio_test(*fits),
         },
     ),
-    "3.1": Prediction(
+    "higher springs": Prediction(
         lambda gamma: _absence(gamma, 0.013),
         (0.09, 0.03),
         "Look at the sign of Gambusia's elevation slope. What does a change in colonisation do to absence?",
     ),
-    "3.2": Computation(
+    "both detected": Computation(
         _visit,
         _fish,
         "First Gambusia's detection with both present, then the blue-eye's given that result.",
@@ -328,7 +328,7 @@ CALCULATIONS: dict[str, Prediction | Computation] = {
             "The blue-eye was missed, not seen.": lambda v: _visit(v, (1, 1)),
         },
     ),
-    "3.3": Computation(
+    "a takeover": Computation(
         _takeover,
         _fish,
         "Two things happen: Gambusia arrives where the blue-eye lives, and the blue-eye then dies out.",
@@ -341,13 +341,13 @@ CALCULATIONS: dict[str, Prediction | Computation] = {
             ),
         },
     ),
-    "3.4": Computation(
+    "the share empty": Computation(
         _absence,
         lambda: [(0.09, 0.013), (0.004, 0.03), (0.5, 0.2)],
         "In the long run as many springs are gained as lost. Write that balance, and solve it for the empty share.",
         {"That is the share occupied.": lambda *rates: 1 - _absence(*rates)},
     ),
-    "3.5": Computation(
+    "an Akaike weight": Computation(
         lambda mine, rival: compare({"mine": mine, "rival": rival}).loc["mine", "weight"],
         _fit_pairs,
         "Each model's likelihood is exp(-AICc / 2). Work with the difference in AICc, and share out a total of 1.",
@@ -359,12 +359,12 @@ CALCULATIONS: dict[str, Prediction | Computation] = {
             "Use aicc, not aic.": lambda a, b: special.expit((b.aic - a.aic) / 2),
         },
     ),
-    "5.1": Prediction(
+    "more visits": Prediction(
         lambda visits: anticipate(_scenario(), 2, int(visits)).precision(200).loc["gamma", "se"],
         (2, 4),
         "More visits make it clearer which sites were truly empty. What does that do to an estimate of colonisation?",
     ),
-    "5.2": Computation(
+    "found at least once": Computation(
         lambda p, visits: 1 - _missed(p, visits),
         lambda: [(0.3, 2), (0.6, 3), (0.15, 5)],
         "Start from the chance of missing it on every visit.",
@@ -374,7 +374,7 @@ CALCULATIONS: dict[str, Prediction | Computation] = {
             "That is the chance of seeing it every time.": pow,
         },
     ),
-    "5.3": Computation(
+    "sites needed": Computation(
         lambda se, sites, wanted: sites * (se / wanted) ** 2,
         lambda: [(0.1, 100, 0.05), (0.06, 500, 0.02), (0.08, 44, 0.1)],
         "The variance, not the standard error, is inversely proportional to the number of sites.",
@@ -384,7 +384,7 @@ CALCULATIONS: dict[str, Prediction | Computation] = {
             )
         },
     ),
-    "5.4": Computation(
+    "power for a budget": Computation(
         lambda scenario, budget, seasons, visits: anticipate(scenario, seasons, visits).power(
             budget // (seasons * visits)
         ),

@@ -128,9 +128,6 @@ class Analysis:
         ours = (str(warning.message) for warning in caught if issubclass(warning.category, OccupancyWarning))
         remarks += dict.fromkeys(advice.for_reader(self.reader, text) for text in ours)
 
-    def save(self, folder: str | Path) -> None:
-        saving.destination(folder, NOTEBOOK, self.inputs).save(saving.as_files(self.tables))
-
     def _read(self) -> None:
         self.path = Path(self.given["data"] or data_file("synthetic_wetlands.csv"))
         self.synthetic = "synthetic" in self.path.name.lower()

@@ -4,14 +4,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from occlib.arrays import Array
 from occlib.engine.effects import split_outside
 from occlib.engine.neighbours import Neighbours
 from occlib.errors import ModelError, listing
-from occlib.fitting.formulas import as_term
 from occlib.models.dynamic import Dynamic
 from occlib.models.false_positives import FalsePositives
 from occlib.models.habitat import Habitat
@@ -21,7 +16,6 @@ from occlib.models.multi_state import MultiState
 from occlib.models.two_species import TwoSpecies
 from occlib.models.two_species_habitat import TwoSpeciesHabitat
 from occlib.surveys import Surveys
-from occlib.surveys.container import visits_made
 from occlib.surveys.coordinates import coordinate_names
 
 MODELS = {
@@ -124,31 +118,3 @@ def neighbours_for(surveys: Surveys, coordinates: Any, reach: Any, weight: Any) 
             "No columns are named as coordinates. Set neighbours to their names, as in ['E', 'N']."
         )
     return Neighbours(*names, reach, weight)
-
-
-def _is_plain_covariate(name: str, values: Array) -> bool:
-    """One value a site and no gaps: numbers that vary, or a few labels that are not numbers."""
-    if values.ndim > 1 or "`" in name or pd.isna(values).any() or len(set(values)) == 1:
-        return False
-    return values.dtype != object or (
-        len(set(values)) <= 6 and not any(v.replace(".", "").isdecimal() for v in values)
-    )
-
-
-def first_look(surveys: Surveys, most: int = 3) -> list[str]:
-    """A constant model, detection by season or effort, and the first few complete site covariates, one at a time."""
-    usable = [name for name, values in surveys.covariates.items() if _is_plain_covariate(name, values)]
-    texts = ["constant"]
-    if 1 < surveys.n_seasons <= 10:
-        texts.append("p ~ season")
-    effort = surveys.covariates.get("effort")
-    if effort is not None and effort.dtype != object and effort.ndim == 3:
-        where_visited = effort[visits_made(surveys)]
-        if where_visited.size and np.ptp(where_visited) > 0:
-            texts.append("p ~ effort")
-    for name in usable[:most]:
-        term = as_term(name)
-        texts.append(f"psi ~ {term}")
-        if surveys.n_seasons > 1:
-            texts.append(f"psi ~ {term}; gamma ~ {term}; epsilon ~ {term}")
-    return texts

@@ -28,10 +28,10 @@ FOR_SURVEYS = {option.name for option in fields(Options)} - {"notes"}
 FOR_RECORDS = set(signature(read_records).parameters) - {"records"}
 
 
-def read_from(path: Any, parameters: Mapping[str, Any], timed: bool = False) -> Surveys:
-    """`path` holds records if `timed`, or if `effort` is among the parameters that are set, and otherwise surveys."""
+def read_from(path: Any, parameters: Mapping[str, Any]) -> Surveys:
+    """`path` holds records if `effort` is among the parameters that are set, and otherwise surveys."""
     given = {name: parameters[name] for name in FOR_SURVEYS | FOR_RECORDS if parameters.get(name) is not None}
-    timed = timed or "effort" in given
+    timed = "effort" in given
     if stray := sorted(given.keys() - (FOR_RECORDS if timed else FOR_SURVEYS)):
         remedy = "Leave it out, since effort is set" if timed else "Set effort too, or leave it out"
         raise DataError(f"{listing(stray)} is only for {'surveys' if timed else 'timed records'}. {remedy}.")
@@ -83,7 +83,7 @@ def _with_roles(origin: Origin) -> pd.DataFrame:
     return rows.set_axis([f"{number}: {(roles | keys)[number]}" for number in rows], axis=1)
 
 
-def show_reading(surveys: Surveys, columns: int = 12, visits: int = 60, reader: str = "notebook") -> None:
+def show_reading(surveys: Surveys, columns: int = 12, reader: str = "notebook") -> None:
     """The layout in words, the file's first rows, the histories that they became, and every assumption."""
     if origin := surveys.origin:
         say(*origin.words)
@@ -94,7 +94,7 @@ def show_reading(surveys: Surveys, columns: int = 12, visits: int = 60, reader: 
             _with_roles(origin).iloc[:, :columns].map(lambda text: text[: 100 if origin.plan is None else 24])
         )
         first = surveys.take(surveys.sites.get_indexer(shown))
-        histories = short_histories(first, visits)
+        histories = short_histories(first, 60)
         key = "Their sites' histories: 1 is a detection, 0 none and a dot no visit. A space ends a season."
         if surveys.n_outcomes > 2:
             key += " A higher digit is a detection of another kind."

@@ -12,12 +12,6 @@ from occlib.workbook.report.analysis import Analysis
 NOTICEABLE_C_HAT = 1.2  # a smaller one is only in the methods
 
 
-def main_findings(study: Analysis, standing: str | None = None) -> list[str]:
-    """By default, all but the leads."""
-    wanted = [standing] if standing else ["firm", "fragile"]
-    return list(dict.fromkeys(one.sentence for one in study.findings if one.standing in wanted))
-
-
 def with_reasons(study: Analysis, standing: str) -> list[str]:
     """Many findings share a reason, so each is given in full only once."""
     said: set[str] = set()

@@ -34,9 +34,9 @@ COLUMNS = [
 ]
 _BOUNDS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
 SOURCES = {
-    "skelly_meir": ("Skelly and Meir 1997", "01_pond_rules"),
-    "exercise17": ("Exercise 17", "02_habitat_suitability"),
-    "nicol": ("Nicol et al. 2015", "03_gambusia_rfbe"),
+    "skelly_meir": "Skelly and Meir 1997",
+    "exercise17": "Exercise 17",
+    "nicol": "Nicol et al. 2015",
 }
 AUDITS = {
     "skelly_meir": "11_audit_pond_rules",
@@ -67,6 +67,7 @@ def read_claims(path: str | Path) -> pd.DataFrame:
         raise ScorecardError(
             f"{Path(path).name}: {listing(odd)} have no known basis. Choose from {listing(IF_AGREED)}."
         )
+    # The first format of these files lacks the last three columns.
     return claims.assign(**{name: "" for name in ("slip", "effect", "conclusion") if name not in claims})
 
 
@@ -119,7 +120,7 @@ class Scorecard:
                 listed["known"] if listed["known"] in MISSES and listed["explanation"] else "unexplained"
             )
         self.rows[claim] = dict(listed) | {
-            "source": SOURCES[self.name][0],
+            "source": SOURCES[self.name],
             "computed": computed,
             "tolerance": tolerance,
             "agrees": agrees,

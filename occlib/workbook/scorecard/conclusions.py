@@ -24,9 +24,6 @@ IF_AGREED = {
 
 
 def read(data: Path, source: str) -> pd.DataFrame:
-    """A source's conclusions. A workbook of format 1 lists none."""
-    if not (data / "conclusions.csv").exists():
-        return pd.DataFrame(columns=["conclusion", "note"])
     table = pd.read_csv(data / "conclusions.csv", keep_default_na=False, index_col="id")
     return table[table["source"] == source].drop(columns="source")
 

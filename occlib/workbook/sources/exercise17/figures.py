@@ -1,11 +1,10 @@
 """Pictures of Exercise 17's 25 histories."""
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from occlib.arrays import Array
 from occlib.models.habitat import Habitat
-from occlib.plots.figures import BLUE, INK, Picture, canvas, described
+from occlib.plots.figures import BLUE, INK, Picture, described, figure
 from occlib.surveys import Surveys
 
 KINDS = ["11", "10", "01", "00", "[00]"]
@@ -17,9 +16,11 @@ def _in_order(surveys: Surveys) -> Array:
     return np.array([place[history] for history in HISTORIES])
 
 
-def history_counts(surveys: Surveys, ax: Axes | None = None) -> Picture:
+def history_counts(
+    surveys: Surveys,
+) -> Picture:
     grid = surveys.counts[_in_order(surveys)].reshape(5, 5)
-    picture, axes = canvas(ax, 3)
+    picture, axes = figure(height=3)
     axes.imshow(grid, cmap="Blues", aspect="auto", vmax=1.6 * grid.max())
     for (row, column), count in np.ndenumerate(grid):
         axes.text(column, row, f"{count:g}", ha="center", va="center")
@@ -37,9 +38,7 @@ def history_counts(surveys: Surveys, ax: Axes | None = None) -> Picture:
     )
 
 
-def expected_counts(
-    surveys: Surveys, best: float, fields: int, ax: Axes | None = None, **values: float
-) -> Picture:
+def expected_counts(surveys: Surveys, best: float, fields: int, **values: float) -> Picture:
     """Observed counts against those that `values` lead us to expect, both scaled to so many `fields`.
 
     `values` has p1 to p4 in place of p. `best` is the highest log-likelihood.
@@ -48,7 +47,7 @@ def expected_counts(
     detection = np.reshape([values.pop(f"p{survey}") for survey in (1, 2, 3, 4)], (1, 2, 2))
     logs = Habitat().log_probabilities(surveys, {**values, "p": detection})[order]
     places, counts = np.arange(25) + np.arange(25) // 5, scale * surveys.counts[order]
-    picture, axes = canvas(ax, margins={"left": 0.08, "right": 0.99, "bottom": 0.2})
+    picture, axes = figure(margins={"left": 0.08, "right": 0.99, "bottom": 0.2})
     axes.vlines(places, 0, fields * np.exp(logs), color=BLUE, lw=13, label="expected")
     axes.plot(places, counts, "o", color=INK, mfc="white", label="observed")
     axes.set_xticks(places[2::5], KINDS)

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
-from occlib.plots.figures import BLUE, GREY, INK, ORANGE, Picture, canvas, described, draw_intervals, figure
+from occlib.plots.figures import BLUE, GREY, INK, ORANGE, Picture, described, draw_intervals, figure
 from occlib.surveys import Surveys
 
 MARGINS = {"left": 0.02, "right": 0.98, "bottom": 0.15, "wspace": 0.5, "width_ratios": (1, 1.25)}
@@ -47,11 +46,14 @@ def landscape(truth: Surveys) -> Picture:
 
 
 def against_truth(
-    estimates: Mapping[str, pd.Series], truth: float, title: str, label: str, ax: Axes | None = None
+    estimates: Mapping[str, pd.Series],
+    truth: float,
+    title: str,
+    label: str,
 ) -> Picture:
     """Several models' estimates of one effect, with a line at its true size. The title is a question."""
     table = pd.DataFrame(estimates).T
-    picture, axes = canvas(ax, 1.3 + 0.4 * len(table), synthetic=True)
+    picture, axes = figure(height=1.3 + 0.4 * len(table), synthetic=True)
     draw_intervals(axes, table)
     axes.axvline(truth, color=ORANGE, ls="--", label="the truth")
     axes.set(title=title, xlabel=f"{label}, with its 95% confidence interval")

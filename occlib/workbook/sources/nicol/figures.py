@@ -20,7 +20,6 @@ from occlib.plots.figures import (
     INK,
     SPECIES,
     Picture,
-    canvas,
     described,
     draw_intervals,
     figure,
@@ -32,9 +31,13 @@ from occlib.workbook.sources.nicol import analysis as nicol
 FISH = {"A": ("Gambusia", "--", "s"), "B": ("blue-eye", "-", "o")}  # name, line and marker
 
 
-def survival(alone: float, invaded: float, seasons: int = 20, ax: Axes | None = None) -> Picture:
+def survival(
+    alone: float,
+    invaded: float,
+    seasons: int = 20,
+) -> Picture:
     """The share of blue-eye populations left after each season, at two rates of extinction."""
-    picture, axes = canvas(ax, 3.2)
+    picture, axes = figure(height=3.2)
     steps = np.arange(seasons + 1)
     axes.plot(steps, (1 - alone) ** steps, "o-", color=SPECIES["B"], ms=4, label="springs without Gambusia")
     axes.plot(steps, (1 - invaded) ** steps, "s--", color=SPECIES["A"], ms=4, label="springs with Gambusia")
@@ -48,9 +51,11 @@ def survival(alone: float, invaded: float, seasons: int = 20, ax: Axes | None = 
     )
 
 
-def reserve_map(springs: pd.DataFrame, ax: Axes | None = None) -> Picture:
+def reserve_map(
+    springs: pd.DataFrame,
+) -> Picture:
     """The reserve is long and narrow, so it is drawn on its side, with north to the right."""
-    picture, axes = canvas(ax, 3.9, True)
+    picture, axes = figure(height=3.9, synthetic=True)
     north, east = springs["y"] / 1000, springs["x"] / 1000
     size = 55 + 50 * (springs["area"] - springs["area"].min())
     colours = {"cmap": "viridis", "vmin": springs["elevation"].min(), "vmax": springs["elevation"].max()}
@@ -81,7 +86,7 @@ def by_season(surveys: Surveys, synthetic: bool = True) -> Picture:
     lean = np.nansum(blue_eye, axis=1) - np.nansum(gambusia, axis=1)
     codes = (gambusia + 2 * blue_eye)[np.argsort(-lean, kind="stable")]
     kinds = {"neither": BLANK, "Gambusia only": SPECIES["A"], "blue-eye only": SPECIES["B"], "both": INK}
-    picture, axes = canvas(None, 4.6, synthetic)
+    picture, axes = figure(height=4.6, synthetic=synthetic)
     edges = np.arange(surveys.n_seasons + 1) + 0.5, np.arange(surveys.n_sites + 1)
     axes.pcolormesh(
         *edges, codes, cmap=ListedColormap(list(kinds.values())), vmin=0, vmax=3, ec="white", lw=0.4
@@ -97,9 +102,9 @@ def by_season(surveys: Surveys, synthetic: bool = True) -> Picture:
     )
 
 
-def persistence_loss(loss: pd.DataFrame, ax: Axes | None = None, synthetic: bool = True) -> Picture:
+def persistence_loss(loss: pd.DataFrame, synthetic: bool = True) -> Picture:
     """`loss` has one row per spring, with `estimate` and `se` as probabilities."""
-    picture, axes = canvas(ax, 3.6, synthetic)
+    picture, axes = figure(height=3.6, synthetic=synthetic)
     points = 100 * loss
     axes.bar(points.index, points["estimate"], yerr=points["se"], color=BLUE, error_kw={"lw": 0.8})
     axes.set(ylabel="Percentage points, ± 1 SE", xlim=(-1, len(loss)))
@@ -111,10 +116,8 @@ def persistence_loss(loss: pd.DataFrame, ax: Axes | None = None, synthetic: bool
     )
 
 
-def long_run_absence(
-    absent: pd.DataFrame, surveys: Surveys, ax: Axes | None = None, synthetic: bool = True
-) -> Picture:
-    picture, axes = canvas(ax, 4, synthetic)
+def long_run_absence(absent: pd.DataFrame, surveys: Surveys, synthetic: bool = True) -> Picture:
+    picture, axes = figure(height=4, synthetic=synthetic)
     places = np.arange(len(absent))
     for number, (fish, (name, _, marker)) in enumerate(FISH.items()):
         latest = pd.DataFrame(surveys.seen()[..., number]).ffill(axis=1).iloc[:, -1]
@@ -208,11 +211,10 @@ def barrier_gains(
     elevation: pd.Series,
     plain: pd.Series,
     fenced: pd.Series,
-    ax: Axes | None = None,
     label: str = "Elevation (m)",
 ) -> Picture:
     """Against elevation, or against any other covariate with its `label`."""
-    picture, axes = canvas(ax, synthetic=True, margins={"left": 0.08, "right": 0.98, "bottom": 0.16})
+    picture, axes = figure(synthetic=True, margins={"left": 0.08, "right": 0.98, "bottom": 0.16})
     axes.vlines(elevation, plain, fenced, color=GREY, lw=1)
     axes.plot(elevation, plain, "o", color=INK, mfc="white", ms=5, label="removal and release")
     axes.plot(elevation, fenced, "^", color=BLUE, ms=5, label="with the barrier too")
@@ -227,9 +229,11 @@ def barrier_gains(
     )
 
 
-def extinction_risk(risk: pd.DataFrame, ax: Axes | None = None) -> Picture:
+def extinction_risk(
+    risk: pd.DataFrame,
+) -> Picture:
     """`risk` has a row for each time, in years, and a column for each plan."""
-    picture, axes = canvas(ax, 3.8, True)
+    picture, axes = figure(height=3.8, synthetic=True)
     for plan in risk:
         axes.plot(risk[plan], label=plan)
     axes.set(xlabel="Years from now", ylabel="Probability of global extinction", ylim=(-0.02, 1))

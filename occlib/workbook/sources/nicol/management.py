@@ -11,18 +11,12 @@ from occlib.arrays import Array, Seed
 from occlib.engine.declaration import Values
 from occlib.engine.neighbours import Neighbours
 from occlib.models.estimation import estimate
-from occlib.models.fit import Fit
 from occlib.models.two_species import TwoSpecies
 from occlib.surveys import Surveys
 from occlib.workbook.sources.nicol.analysis import SEASONS_A_YEAR, values_from
 from occlib.workbook.sources.nicol.reserve import kernel, simulate_reserve
 
 _MODEL = TwoSpecies()
-
-
-def states_now(fit: Fit) -> pd.DataFrame:
-    """The chance of each state at each spring in the last season, given all the data."""
-    return fit.occupancy().xs(fit.surveys.seasons[-1], level="season")
 
 
 def gains(values: Values, now: pd.DataFrame, years: float, barrier: float = 0) -> pd.DataFrame:

@@ -53,9 +53,12 @@ def busiest(study: Analysis, count: int = 3) -> list[str]:
     return list((study.turnover["invasions"] + study.turnover["extinctions"]).nlargest(count).index)
 
 
-def turnover(study: Analysis, synthetic: bool = False, ax: Axes | None = None) -> Picture:
+def turnover(
+    study: Analysis,
+    synthetic: bool = False,
+) -> Picture:
     changes = study.turnover
-    picture, axes = canvas(ax, 1.3 + 0.22 * len(changes), synthetic)
+    picture, axes = figure(height=1.3 + 0.22 * len(changes), synthetic=synthetic)
     axes.barh(changes.index, changes["invasions"], color=SKY, label="invasions")
     axes.barh(changes.index, -changes["extinctions"], color=RED, label="extinctions")
     axes.xaxis.set_major_formatter(lambda count, _: f"{abs(count):g}")
@@ -97,8 +100,8 @@ def fate_maps(study: Analysis, xy: Sequence[str], synthetic: bool = False, canop
     )
 
 
-def method_steps(ax: Axes | None = None) -> Picture:
-    picture, axes = canvas(ax, 1.4)
+def method_steps() -> Picture:
+    picture, axes = figure(height=1.4)
     for place, step in enumerate(STEPS):
         axes.text(
             place,
