@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from occlib.publishing.notebooks import lacks_data
+from occlib.tools.running.notebooks import lacks_data
 from tests.support import LONG_LESSONS
 
 os.environ["OCCLIB_QUIET"] = "1"  # progress bars would differ from the saved outputs

@@ -25,7 +25,7 @@ from occlib.workbook.report.analysis import Analysis
 
 RUNS, SITES, SEASONS = 100, 150, 6
 NOISE = ["noise_a", "noise_b", "noise_yearly", "noise_visit"]
-COMMAND = "from occlib.publishing.start import main; raise SystemExit(main())"  # what `occlib` runs
+COMMAND = "from occlib.tools.command.start import main; raise SystemExit(main())"  # what `occlib` runs
 load = cache(studies.load)
 
 

@@ -9,7 +9,7 @@ import nbformat
 
 import occlib as oc
 from benchmarks.common import report
-from occlib.publishing import editions, notebooks
+from occlib.tools.running import editions, notebooks
 from occlib.workbook.widgets.sliders import Panel
 
 TIMER = """

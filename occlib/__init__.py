@@ -1,6 +1,19 @@
 """Why species appear at and vanish from sites: the library under the workbook.
 
-Each folder stands only on those below it. docs/contributing.md lists them, and the few files to read first.
+The thin library of likelihoods and simulators is four folders:
+
+    surveys/   the data, as checked arrays
+    engine/    the likelihood and the simulator of any hidden Markov model of a site
+    models/    each model's declaration, and the `Fit` that users hold
+    rules/     Skelly and Meir's rule-based models
+
+The rest serves those four, or the notebooks:
+
+    statistics            fitting/  inference/  selection/  planning/
+    reading and showing   files/  storage/  datasets/  plots/  workbook/
+    programs              tools/, with the command, the pages, the app and the coursework
+
+docs/contributing.md says which folder may import which, and follows one fit through the code.
 """
 
 from typing import TYPE_CHECKING
@@ -28,9 +41,9 @@ from occlib.errors import (
     SpacingWarning,
     StoppingRuleWarning,
 )
+from occlib.files.cameras.records import read_records
 from occlib.files.preparation import group_seasons, split_sites
 from occlib.files.read import read_surveys
-from occlib.files.records import read_records
 from occlib.files.write import write_surveys
 from occlib.fitting.gaps import resolve_gaps
 from occlib.models.community import Community, CommunityFit

@@ -1,7 +1,7 @@
 import pytest
 
 import occlib as oc
-from occlib.publishing import kernel
+from occlib.tools.running import kernel
 
 
 @pytest.fixture

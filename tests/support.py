@@ -10,7 +10,8 @@ import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 import occlib as oc
-from occlib.publishing import contents, editions
+from occlib.tools.book import contents
+from occlib.tools.running import editions
 
 ROOT = Path(__file__).parents[1]
 DYNAMIC = {"psi": 0.6, "gamma": 0.25, "epsilon": 0.3, "p": 0.55}

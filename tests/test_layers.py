@@ -10,7 +10,7 @@ from tests.support import ROOT
 
 FLOORS = [
     {"arrays", "errors", "labels", "repeat", "signatures", "version"},
-    {"surveys"},
+    {"surveys", "storage"},
     {"engine", "files"},
     {"fitting"},
     {"inference"},
@@ -19,10 +19,10 @@ FLOORS = [
     {"plots", "planning", "datasets"},
     {"workbook"},
     {""},  # the package's front page
-    {"publishing"},
+    {"tools"},
 ]
 FLOOR = {name: number for number, names in enumerate(FLOORS) for name in names}
-NEEDS = {"matplotlib": "plots", "ipywidgets": "workbook", "nbformat": "publishing", "papermill": "publishing"}
+NEEDS = {"matplotlib": "plots", "ipywidgets": "workbook", "nbformat": "tools", "papermill": "tools"}
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path.read_text("utf-8")
     for path in ROOT.glob("occlib/**/*.py")

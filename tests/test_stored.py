@@ -9,8 +9,10 @@ import pandas as pd
 import pytest
 
 import occlib as oc
-from occlib.publishing import cli, contents, settings
-from occlib.publishing.app import App, archive
+from occlib.tools.app import App, archive
+from occlib.tools.book import contents
+from occlib.tools.command import cli
+from occlib.tools.running import settings
 from occlib.workbook.scorecard import conclusions
 from occlib.workbook.scorecard.claims import SOURCES, read_claims
 from tests.support import ROOT, tiny_notebook

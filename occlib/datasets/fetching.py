@@ -10,9 +10,9 @@ import pandas as pd
 
 from occlib.datasets.studies import STUDIES, Download
 from occlib.errors import DataError, listing
-from occlib.files.destination import digest
 from occlib.files.read import read_surveys
-from occlib.files.saving import save_all
+from occlib.storage.destination import digest
+from occlib.storage.saving import save_all
 from occlib.surveys import Surveys
 
 FOLDER = "OCCLIB_DATA"

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from occlib.errors import listing
-from occlib.files import compound
-from occlib.files.grid import Grid
+from occlib.files.formats.grid import Grid
+from occlib.files.values import compound
 
 Place = tuple[int | None, int | None]  # the positions of a season and a visit; None where the row says
 KEYS = ("site", "season", "visit", "species")

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from occlib.errors import DataError, listing
-from occlib.files import cells
-from occlib.files.dates import dates, is_date
 from occlib.files.options import Options
+from occlib.files.values import cells
+from occlib.files.values.dates import dates, is_date
 
 
 def group_seasons(

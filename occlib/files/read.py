@@ -10,9 +10,11 @@ from typing import Any
 import pandas as pd
 
 from occlib.errors import DataError
-from occlib.files import applying, blocks, cross_checks, joining, mark, presence, revising, text, unexplained
-from occlib.files.grid import File, Grid, Source, name_of, naming
+from occlib.files.building import applying, blocks, cross_checks, joining, revising, unexplained
+from occlib.files.formats import text
+from occlib.files.formats.grid import File, Grid, Source, name_of, naming
 from occlib.files.options import Options, keywords
+from occlib.files.programs import mark, presence
 from occlib.files.proposing import extras, roles, sheets
 from occlib.files.proposing.numbering import Occasions
 from occlib.files.proposing.rows import find_table

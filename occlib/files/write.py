@@ -9,9 +9,9 @@ import pandas as pd
 
 from occlib.arrays import Array
 from occlib.errors import DataError, ExportWarning, listing
-from occlib.files import mark, presence
-from occlib.files.saving import save_all
+from occlib.files.programs import mark, presence
 from occlib.labels import GUARDED
+from occlib.storage.saving import save_all
 from occlib.surveys import Surveys
 from occlib.surveys.container import levels_of
 from occlib.surveys.long import to_long

@@ -11,7 +11,7 @@ import pandas as pd
 
 from occlib.arrays import Array, Seed
 from occlib.errors import DataError, ModelError, listing, require_count
-from occlib.files.grid import naming
+from occlib.files.formats.grid import naming
 from occlib.files.options import Options, keywords
 from occlib.files.read import read_table
 from occlib.repeat import progress

@@ -9,8 +9,9 @@ import pandas as pd
 
 from occlib.arrays import Array
 from occlib.errors import DataError, listing
-from occlib.files import axes, cells
+from occlib.files.building import axes
 from occlib.files.options import Options
+from occlib.files.values import cells
 from occlib.surveys import check_size
 
 PLACEHOLDER = "{species}"

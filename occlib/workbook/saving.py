@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 from matplotlib import rc_context
 
-from occlib.files.destination import Destination, files_among
 from occlib.files.write import csv_text
+from occlib.storage.destination import Destination, files_among
 from occlib.workbook.display import say
 
 BY_COMMAND = "OCCLIB_COMMAND"  # set while the command or the app runs a notebook, and collects its files

@@ -12,8 +12,9 @@ import pytest
 
 import occlib as oc
 from occlib import datasets
-from occlib.publishing import notebooks, pages, report
-from occlib.publishing.cli import main
+from occlib.tools.book import pages, report
+from occlib.tools.command.cli import main
+from occlib.tools.running import notebooks
 from tests.support import ROOT, field_data
 
 NAME = "cottonwood_lake"

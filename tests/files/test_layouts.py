@@ -12,8 +12,8 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import occlib as oc
-from occlib.files.applying import apply
-from occlib.files.grid import Grid
+from occlib.files.building.applying import apply
+from occlib.files.formats.grid import Grid
 from occlib.files.options import Options
 from occlib.files.proposing.roles import propose
 from occlib.models.estimation import estimate

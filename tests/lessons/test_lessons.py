@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 from occlib.fitting import integration
-from occlib.publishing import editions, kernel, notebooks, report
+from occlib.tools.book import report
+from occlib.tools.running import editions, kernel, notebooks
 from occlib.workbook.exercises import EXERCISES, check, grade
 from occlib.workbook.exercises.checking import Choice, Computation, Prediction
 from tests.support import LESSONS, LONG_LESSONS, QUICK, ROOT, WITH_SLIDERS, run_lesson

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import occlib as oc
-from occlib.publishing import notebooks, settings
+from occlib.tools.running import notebooks, settings
 from occlib.workbook.report.analysis import Analysis
 
 SURVEYS = oc.synthetic_surveys()

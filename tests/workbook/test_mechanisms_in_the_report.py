@@ -8,7 +8,7 @@ from occlib.workbook.report import methods
 from occlib.workbook.report.analysis import TABLES, Analysis
 from occlib.workbook.sources.mechanisms import world as mechanisms
 from tests.fitting.test_neighbours import NEAR, study
-from tests.publishing.test_command import run
+from tests.tools.test_command import run
 
 
 @pytest.mark.slow

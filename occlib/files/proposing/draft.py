@@ -6,12 +6,13 @@ from typing import Any
 import pandas as pd
 
 from occlib.errors import DataError, which
-from occlib.files import cells, repeats
-from occlib.files.grid import rows_without
+from occlib.files.building import repeats
+from occlib.files.formats.grid import rows_without
 from occlib.files.layout import KEYS, Column, Layout, Place, spans
 from occlib.files.options import Name, Options, parts
 from occlib.files.proposing.numbering import Occasions, Series, counting, find_series
 from occlib.files.proposing.rows import Table
+from occlib.files.values import cells
 
 
 class Draft:

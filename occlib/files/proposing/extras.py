@@ -3,8 +3,7 @@
 import re
 
 from occlib.errors import DataError
-from occlib.files import cells
-from occlib.files.grid import Grid
+from occlib.files.formats.grid import Grid
 from occlib.files.layout import Layout, Place
 from occlib.files.options import Options, parts
 from occlib.files.proposing import keys
@@ -12,6 +11,7 @@ from occlib.files.proposing.draft import Draft
 from occlib.files.proposing.names import VISIT_WORDS
 from occlib.files.proposing.numbering import Occasions, Series, counting, of_visits
 from occlib.files.proposing.rows import find_table
+from occlib.files.values import cells
 from occlib.surveys import Surveys
 
 

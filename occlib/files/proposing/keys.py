@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from occlib.errors import AmbiguityError, listing
-from occlib.files import cells, compound, dates
 from occlib.files.options import parts
 from occlib.files.proposing.draft import Draft
 from occlib.files.proposing.numbering import NUMBERED
+from occlib.files.values import cells, compound, dates
 
 
 def _all_differ(draft: Draft, number: int) -> bool:

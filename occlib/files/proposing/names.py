@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from occlib.errors import DataError
-from occlib.files import cells
-from occlib.files.dates import is_date
 from occlib.files.options import Options
+from occlib.files.values import cells
+from occlib.files.values.dates import is_date
 
 Row = list[str]
 VISIT_WORDS = {

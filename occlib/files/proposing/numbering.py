@@ -11,10 +11,11 @@ import pandas as pd
 
 from occlib.arrays import Array
 from occlib.errors import AmbiguityError, DataError, listing
-from occlib.files import axes, blocks, cells, dates
+from occlib.files.building import axes, blocks
 from occlib.files.layout import Place
 from occlib.files.options import Options
 from occlib.files.proposing.names import VISIT_WORDS
+from occlib.files.values import cells, dates
 from occlib.surveys.spacing import are_years
 
 Key = tuple[int, ...]

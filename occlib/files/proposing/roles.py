@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from occlib.errors import AmbiguityError, DataError, listing, which
-from occlib.files import cells, outcomes
-from occlib.files.grid import Grid
+from occlib.files.formats.grid import Grid
 from occlib.files.layout import Layout
 from occlib.files.options import Options, parts
 from occlib.files.proposing import keys, numbering, times
@@ -18,6 +17,7 @@ from occlib.files.proposing.names import DETECTION_STEMS
 from occlib.files.proposing.numbering import Occasions, Series
 from occlib.files.proposing.rows import find_table
 from occlib.files.proposing.species import claim_rows, column_of, name_all
+from occlib.files.values import cells, outcomes
 from occlib.surveys import histories
 from occlib.surveys.coding import Coding
 from occlib.surveys.long import WEIGHT, detection_columns

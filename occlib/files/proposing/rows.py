@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from occlib.errors import AmbiguityError, DataError, listing
-from occlib.files import cells, dates
-from occlib.files.dates import is_date
-from occlib.files.grid import Grid, rows_without
+from occlib.files.formats.grid import Grid, rows_without
 from occlib.files.layout import Aside, spans
 from occlib.files.options import Options, parts
 from occlib.files.proposing import names
 from occlib.files.proposing.names import Row
+from occlib.files.values import cells, dates
+from occlib.files.values.dates import is_date
 
 TOP = 60  # rows in which to look for the header
 _NOTE = re.compile(r"[*#†(]|/\*|(notes?|sources?|key|n\.?b\.?)\b", re.I)

@@ -5,9 +5,9 @@ from collections.abc import Collection
 from typing import Any
 
 from occlib.errors import AmbiguityError, DataError, listing
-from occlib.files import cells
-from occlib.files.grid import File
+from occlib.files.formats.grid import File
 from occlib.files.options import Options
+from occlib.files.values import cells
 
 
 def named(file: File, sheet: Any) -> str:

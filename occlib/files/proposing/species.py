@@ -7,9 +7,9 @@ import pandas as pd
 
 from occlib.arrays import Array
 from occlib.errors import AmbiguityError
-from occlib.files import cells, compound
 from occlib.files.options import Options, parts
 from occlib.files.proposing.draft import Draft
+from occlib.files.values import cells, compound
 from occlib.surveys.long import WEIGHT
 
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from occlib.errors import AmbiguityError, DataError, listing
-from occlib.files import cells, dates
-from occlib.files.covariates import DAY_OF_YEAR
+from occlib.files.building.covariates import DAY_OF_YEAR
 from occlib.files.layout import Column
 from occlib.files.proposing import keys, names
 from occlib.files.proposing.draft import Draft
 from occlib.files.proposing.numbering import TIME_WORDS, Series
+from occlib.files.values import cells, dates
 from occlib.surveys.spacing import are_years
 
 

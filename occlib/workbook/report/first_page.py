@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from occlib.files.cells import squash
 from occlib.files.options import parts
 from occlib.files.proposing.names import DETECTION_STEMS
+from occlib.files.values.cells import squash
 from occlib.workbook.report import advice, words
 from occlib.workbook.report.analysis import Analysis
 from occlib.workbook.report.standing import Finding

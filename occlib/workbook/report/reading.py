@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from occlib.errors import DataError, listing
-from occlib.files import cells
-from occlib.files.covariates import numbers_or_labels
-from occlib.files.grid import naming
+from occlib.files.building.covariates import numbers_or_labels
+from occlib.files.cameras.records import read_records
+from occlib.files.formats.grid import naming
 from occlib.files.layout import KEYS
 from occlib.files.options import Options
 from occlib.files.read import read_surveys, read_table
-from occlib.files.records import read_records
+from occlib.files.values import cells
 from occlib.selection.terms import is_for_intervals
 from occlib.surveys import Surveys
 from occlib.surveys.container import Origin, visits_made

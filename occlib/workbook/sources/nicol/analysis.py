@@ -15,8 +15,8 @@ import pandas as pd
 from scipy.special import expit
 
 from occlib.errors import DataError, listing
-from occlib.files import cells
 from occlib.files.read import PROGRAMS, read_surveys
+from occlib.files.values import cells
 from occlib.models.fit import Fit
 from occlib.models.two_species import TwoSpecies
 from occlib.selection.comparison import compare, fit_all, mend_nesting

@@ -1,0 +1,1 @@
+"""From the bytes of a text, Excel or R file to a grid of cells."""

@@ -1,0 +1,1 @@
+"""The files of PRESENCE and MARK, which state their own layout."""

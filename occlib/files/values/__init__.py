@@ -1,0 +1,1 @@
+"""What a cell holds: a label, a number, a record or a date."""

@@ -1,1 +1,0 @@
-"""What runs notebooks: the command, pages and editions."""

@@ -1,5 +1,0 @@
-"""A page of menus that leads from survey files to notebook 04's report. It takes no formulas."""
-
-from occlib.publishing.app.page import App
-
-__all__ = ["App"]

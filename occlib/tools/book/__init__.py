@@ -1,0 +1,1 @@
+"""Turn notebooks that have run into pages, and docstrings into the reference."""

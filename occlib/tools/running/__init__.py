@@ -1,0 +1,1 @@
+"""Find, copy and run notebooks, and record what a run was given."""
