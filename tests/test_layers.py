@@ -1,6 +1,7 @@
 """Each folder stands only on those below it, and no import comes round in a circle, wherever it is written."""
 
 import ast
+import re
 from functools import cache
 from graphlib import CycleError, TopologicalSorter
 
@@ -76,18 +77,24 @@ def test_there_is_no_circle(depth):
     require_no_circle(SOURCES, lambda module: ".".join(module.split(".")[:depth]))
 
 
-def test_the_neighbours_meet_the_rest_at_one_seam():
-    """Their distances and connectivity are worked out for a simulation at given values, and for a design."""
-    knowing = {
-        module for module, source in SOURCES.items() if ".connectivity(" in source or "Landscape" in source
-    }
-    own_world = "occlib.workbook.sources.mechanisms.world"
-    assert knowing == {
-        "occlib.engine.neighbours",
-        "occlib.engine.process",
-        "occlib.fitting.coupling",
-        own_world,
-    }
+def handles_a_coupling(source):
+    """Whether it reads one from a design or a fit, or names the class."""
+    nodes = list(ast.walk(ast.parse(source)))
+    names = {node.id for node in nodes if isinstance(node, ast.Name)}
+    attributes = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+    return "Coupling" in names or bool(attributes & {"coupling", "_coupling", "Coupling"})
+
+
+def test_the_files_that_handle_a_coupling_are_those_that_the_manual_lists():
+    page = (ROOT / "docs/contributing.md").read_text("utf-8")
+    table = page.partition("| File | What it does with the coupling |")[2].partition("\n\n")[0]
+    listed = {f"occlib.{path.replace('/', '.')}" for path in re.findall(r"(?m)^\| `(\S+)\.py`", table)}
+    assert {module for module, source in SOURCES.items() if handles_a_coupling(source)} == listed
+
+
+def test_one_more_reader_of_the_coupling_is_noticed():
+    assert handles_a_coupling("if fit._design.coupling: pass")
+    assert not handles_a_coupling("if fit._design.neighbour_terms: pass")
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,7 @@
-"""The one seam between `Neighbours` and the rest, which asks only whether `design.coupling` is there."""
+"""The connectivity that a design holds fixed while it is fitted.
+
+Few files handle a `Coupling`, and docs/contributing.md lists them. The rest ask only for `design.neighbour_terms`.
+"""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -15,15 +18,10 @@ from occlib.fitting.formulas import parse
 from occlib.labels import fold
 from occlib.surveys import Surveys
 
-# What each result cannot honour, when sites depend on one another.
-CAVEATS = {
-    "bootstrap": "This test redraws each site alone, with its real connectivity, so it is only a "
-    "guide. Prefer fit.checks().",
-    "held-out sites": "The connectivity and its reach come from every site's records, those held out among "
-    "them, so these scores flatter the models that use it.",
-    "new sites": "The new rows are each other's only neighbours. Give every site that could send colonists, "
-    "and no closer together than real sites lie.",
-}
+AMONG_NEW_SITES = (
+    "The new rows are each other's only neighbours. Give every site that could send colonists, "
+    "and no closer together than real sites lie."
+)
 
 
 def coupled_families(model: Declaration) -> list[str]:
@@ -84,11 +82,8 @@ class Coupling:
                 "The matrix of distances is for the surveyed sites, so it cannot place new rows. Give distances= "
                 "a DataFrame that names those too, and name the rows of new_data in its index."
             )
-        self.warn("new sites", stacklevel=6)
+        warnings.warn(AMONG_NEW_SITES, DependenceWarning, stacklevel=5)
         return replace(self, landscape=self.neighbours.landscape(dict(new_data.items()), new_data.index))
-
-    def warn(self, result: str, stacklevel: int) -> None:
-        warnings.warn(CAVEATS[result], DependenceWarning, stacklevel=stacklevel)
 
 
 def _require_places(surveys: Surveys, terms: list[str]) -> None:

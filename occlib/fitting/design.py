@@ -42,6 +42,8 @@ class Design:
         self.model = model
         self.coupling = (coupling or Coupling.of(model, surveys)) if coupled_families(model) else None
         self.surveys = surveys = self.coupling.added_to(surveys) if self.coupling else surveys
+        # What a formula calls each species' connectivity. It is empty if the sites are independent.
+        self.neighbour_terms = self.coupling.terms if self.coupling else []
         self.fixed = model.constraints.fixed
         self.stages = {
             stage: list(dict.fromkeys(model.family_of[name] for name in model.tables[stage].parameters))

@@ -78,7 +78,7 @@ class Estimates(Shown):
 
     def __init__(self, design: Design, surveys: Surveys, records: Records) -> None:
         self.design, self.model, self.records = design, design.model, records
-        self.surveys = design.surveys if design.coupling else surveys
+        self.surveys = design.surveys if design.neighbour_terms else surveys
         self.k = design.k
 
     @abstractmethod

@@ -79,7 +79,7 @@ class Model(Process):
         fit = estimate(
             self if neighbours is None else self.with_neighbours(neighbours), surveys, n, starts, seed
         )
-        if neighbours and not fit.design.coupling:
+        if neighbours and not fit.design.neighbour_terms:
             term = neighbours.terms(self.species)[0]
             message = f"No formula names the neighbours, so they play no part. Try gamma='~{term}'."
             fit.warnings.insert(0, FormulaWarning(message))

@@ -16,6 +16,7 @@ from occlib.engine.records import Records
 from occlib.errors import (
     BoundaryWarning,
     DataError,
+    DependenceWarning,
     ModelError,
     OccupancyWarning,
     listing,
@@ -28,6 +29,10 @@ from occlib.models.fit import Fit
 from occlib.repeat import each
 from occlib.selection.comparison import require_comparable
 
+AMONG_NEIGHBOURS = (
+    "The connectivity and its reach come from every site's records, those held out among "
+    "them, so these scores flatter the models that use it."
+)
 SHOCK = 10  # in log-likelihood: a site that scores this much worse held out has met an estimate of 0 or 1
 
 
@@ -78,8 +83,8 @@ def cross_validate(
     ):
         raise DataError("The fits list their sites differently. Fit all to the same surveys.")
     if hold_out == "sites":
-        if couplings := [fit.design.coupling for fit in fits.values() if fit.design.coupling]:
-            couplings[0].warn("held-out sites", stacklevel=3)
+        if any(fit.design.neighbour_terms for fit in fits.values()):
+            warnings.warn(AMONG_NEIGHBOURS, DependenceWarning, stacklevel=2)
         held = _deal(first, require_count("folds", folds, 2), seed)
         training = [first.records.weighted(first.records.weights - part) for part in held]
     elif hold_out == "last season":

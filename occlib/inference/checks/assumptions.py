@@ -76,7 +76,7 @@ def run(
     }
     if located and "space" in only:
         terms["space"] = score_terms.space(
-            targets, events, positions(surveys, located), bool(design.coupling)
+            targets, events, positions(surveys, located), bool(design.neighbour_terms)
         )
     wanted = {*only, *(other for name in only for other in ALLOWS_FOR.get(name, []))}
     terms = {name: own if name in wanted or name == "season_visit" else [] for name, own in terms.items()}

@@ -21,7 +21,7 @@ from occlib.engine import forward_backward
 from occlib.engine.evidence import habitat_evidence
 from occlib.engine.records import Records
 from occlib.engine.simulation import sample
-from occlib.errors import DataError, ModelError, StoppingRuleWarning
+from occlib.errors import DataError, DependenceWarning, ModelError, StoppingRuleWarning
 from occlib.fitting.batch import optimise_together
 from occlib.fitting.bfgs import ROUGH
 from occlib.fitting.design import Design, Matrices
@@ -31,6 +31,7 @@ from occlib.inference.checks.stopping_rules import stopping_rule
 from occlib.repeat import batch_size, replicate_in_batches
 from occlib.surveys import check_size
 
+AMONG_NEIGHBOURS = "This test redraws each site alone, with its real connectivity, so it is only a guide. Prefer fit.checks()."
 MAX_PAIRS = 1_000_000  # of a history and a site, held at once
 
 
@@ -122,8 +123,8 @@ def bootstrap(fit: Maximum, runs: int, seed: int | None, jobs: int | None) -> Go
             "do not use its p-value or its ĉ. Use fit.checks(), which holds under any such rule."
         )
         warnings.warn(message, StoppingRuleWarning, stacklevel=3)
-    if design.coupling:
-        design.coupling.warn("bootstrap", stacklevel=4)
+    if design.neighbour_terms:
+        warnings.warn(AMONG_NEIGHBOURS, DependenceWarning, stacklevel=3)
     visits, seasons, _ = fit.records.visits.shape
     check_size(int(counts.sum()), seasons, visits)
     sites = np.repeat(np.arange(len(counts)), counts.astype(int) * design.recorded)

@@ -204,8 +204,7 @@ def simulate(estimates: Estimates, seed: Seed) -> Surveys:
     if model.suitability and surveys.suitable is not None:
         suitable = np.where(np.isnan(surveys.suitable), np.nan, np.array(model.suitability)[path.T])
         y[surveys.suitable == 0] = np.nan  # no covariate of detection need be known there
-    stale = design.coupling.terms if design.coupling else []
-    aliases = {name: values for name, values in surveys.aliases.items() if name not in stale}
+    aliases = {name: values for name, values in surveys.aliases.items() if name not in design.neighbour_terms}
     return surveys.replace(
         y=y, suitable=suitable, aliases=aliases, covariates=surveys.covariates, origin=None
     )

@@ -118,9 +118,7 @@ def _swinging_families(design: Design) -> list[str]:
 def _swings(design: Design, family: str) -> Array:
     """A family's columns less their values in the last interval. A trend and the neighbours go their own way."""
     columns = design.typical[family] - design.typical[family][:, :, -1:]
-    apart = {"trend"} - design.surveys.covariates.keys() | set(
-        design.coupling.terms if design.coupling else ()
-    )
+    apart = {"trend"} - design.surveys.covariates.keys() | set(design.neighbour_terms)
     columns[[name in apart for name in design.predictors[family].scopes]] = 0
     return np.asarray(columns)
 

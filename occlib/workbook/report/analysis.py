@@ -340,7 +340,11 @@ class Analysis:
         if not self.ahead:
             return
         # Moving sites together under a rival's neighbours is too slow for what it adds.
-        able = [one for one in self.supported if self.best.design.coupling or not one.fit.design.coupling]
+        able = [
+            one
+            for one in self.supported
+            if self.best.design.neighbour_terms or not one.fit.design.neighbour_terms
+        ]
         able, spanned = able or [self.chosen_model], {}
         for subject in self.subjects:
             last = {one: one.trajectories(subject.of).trend()["estimate"].dropna().iloc[-1] for one in able}

@@ -17,7 +17,7 @@ def why_no_bootstrap(fit: Fit, runs: int | None) -> str | None:
         return "The bootstrap test was skipped: it needs gof_runs above 0, and whole numbers of sites."
     if fit.design.effects:
         return "The bootstrap test was not run: it cannot allow for random effects. The checks below do."
-    if fit.design.coupling:
+    if fit.design.neighbour_terms:
         return "The bootstrap test was not run: it redraws each site alone, and here sites depend on their neighbours."
     if rule := stopping_rule(fit):
         return (

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from occlib.models.community import CommunityFit
+from occlib.models.coupled_fit import CoupledFit
 from occlib.models.fit import Fit
 from occlib.models.mixture import Mixture
 from occlib.selection.rivals import FAR_BEHIND, MARGIN
@@ -69,13 +70,12 @@ def _extensions(fit: Fit) -> list[str]:
         sentences.append(
             f"Each {placed.effect.by} had a normal random effect on {families}, removed by {how}."
         )
-    if coupling := fit.design.coupling:
-        near = coupling.neighbours
+    if isinstance(fit, CoupledFit) and (near := fit.model.neighbours):
         weight = f", times {near.weight}" if near.weight else ""
         sentences.append(
             "The connectivity of a site was the sum, over all other sites, of their probability of being occupied "
             f"given the data so far{weight}, times exp(−distance / reach), "
-            f"with the reach {'set' if near.reach else 'estimated'} at {coupling.reach:.4g}. "
+            f"with the reach {'set' if near.reach else 'estimated'} at {fit.reach:.4g}. "
             "We refitted until it settled, which approximates the joint likelihood."
         )
     return sentences

@@ -92,7 +92,7 @@ def cautions(study: Analysis) -> list[str]:
         and not any(one.gain > 0 for one in study.supported)
     ):
         found.append("The records scatter more than the model allows, and no interval is widened for it.")
-    if best.design.coupling:
+    if best.design.neighbour_terms:
         found.append(
             "The neighbours' part is an approximation. Good habitat that lies in clusters can pass for it, "
             "and sites that are not in the file are left out of it."
