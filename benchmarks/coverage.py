@@ -61,7 +61,7 @@ def trial(rng: np.random.Generator, study: tuple[int, int, int, Values]) -> dict
         "lost": holds(turnover, (steps < 0).mean(axis=0), "lost_"),
         "growth": holds(turnover, share[1:] / share[:-1], "growth_"),
         "(gamma / (gamma + epsilon) by fit.draws)": low <= long_run(truth) <= high,
-        "(an estimate on a boundary)": bool(fit.uncertainty.flat.size),
+        "(an estimate on a boundary)": bool(fit._uncertainty.flat.size),
         "(the sampler warned)": bool(posterior.warnings),
     }
 

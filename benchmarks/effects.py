@@ -125,8 +125,8 @@ def held_out(name: str) -> pd.Series:
 def grid_error(name: str) -> float:
     """Against a grid four times as fine, with an effect on p or, where p is fixed, on epsilon."""
     model, surveys = studies.load(name)
-    fit = estimate(model.with_formulas({"epsilon" if model.constraints.fixed else "p": SITE}), surveys)
-    finer = fit.likelihood.with_effects(fit.design.effects.refined(0).refined(0))
+    fit = estimate(model.with_formulas({"epsilon" if model._constraints.fixed else "p": SITE}), surveys)
+    finer = fit._likelihood.with_effects(fit._design.effects.refined(0).refined(0))
     return 2 * abs(finer(fit.theta)[0] - fit.loglik)
 
 
@@ -163,7 +163,7 @@ def speed() -> None:
         surveys = studies.load("crossbill")[1]
         for model, limit in ((oc.Dynamic(p=SITE), 5), (oc.Dynamic(p=SITE, **CHANGING), 30)):
             taken = seconds(lambda model=model: estimate(model, surveys).summary(), 3)
-            report(f"crossbill with {len(model.effects)} effects: s", taken, at_most=limit)
+            report(f"crossbill with {len(model._effects)} effects: s", taken, at_most=limit)
 
 
 def main() -> None:

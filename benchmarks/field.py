@@ -68,7 +68,7 @@ def main() -> None:
         ratios[group] = []
         for name, model, surveys in studies:
             fit, ours = summary(model, surveys), seconds(partial(summary, model, surveys), REPEATS)
-            report(f"{name}: ms, from {len(fit.start_logliks)} starts", 1000 * ours)
+            report(f"{name}: ms, from {len(fit._start_logliks)} starts", 1000 * ours)
             if compared:
                 theirs = colext(model, surveys, REPEATS)
                 ratios[group].append(theirs.seconds / ours)

@@ -43,7 +43,7 @@ def shortfalls(rng: np.random.Generator, kind: str) -> list[float]:
     """Below the best of 50: the default, its first start, its first six and a third of them. Then its starts."""
     model, surveys = ample(rng) if kind == "larger studies" else sparse(rng, kind)
     default, best = estimate(model, surveys), estimate(model, surveys, starts=50, seed=1).loglik
-    heights = default.start_logliks
+    heights = default._start_logliks
     lesser = [heights[:count].max() for count in (1, 6, len(heights) // 3)]
     return [*(best - np.array([default.loglik, *lesser])), len(heights)]
 

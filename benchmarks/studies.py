@@ -55,7 +55,7 @@ def for_the_report() -> dict[str, dict[str, Any]]:
             name: {
                 "data": FIELD_DATA / file,
                 **options,
-                **({"census": True} if model.constraints.fixed else {}),
+                **({"census": True} if model._constraints.fixed else {}),
             }
             for name, (file, options, model) in (SEVERAL_SEASONS | ONE_SEASON).items()
         },

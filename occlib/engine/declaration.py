@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from occlib.arrays import Array
-from occlib.completion import HidesInternals
 from occlib.engine import effects, validation
 from occlib.engine.constraints import Constraints
 from occlib.engine.effects import Effect
@@ -43,7 +42,7 @@ def _site_then_season(term: tuple[str, str]) -> int:
     return {"site": 0, "season": 1}.get(term[0].casefold(), 2)
 
 
-class Declaration(HidesInternals):
+class Declaration:
     """A hidden Markov model of a site, as tables. `oc.Model` adds what can be done with one."""
 
     states: tuple[str, ...]
@@ -55,9 +54,9 @@ class Declaration(HidesInternals):
     suitability: tuple[int, ...] = ()  # what a record of habitat says in each state, if there is one
     n_species = 1
     n_outcomes = 2  # of a visit, for each species. An outcome is a digit a species, as in "2" or "010".
-    opening: Mapping[str, float] = {}  # the logits from which a search starts, where not 0
+    _opening: Mapping[str, float] = {}  # the logits from which a search starts, where not 0
     below: Sequence[tuple[str, str]] = ()  # pairs in which a fit keeps the first under the second
-    mirror: Mirror | None = None
+    _mirror: Mirror | None = None
     neighbours: Neighbours | None = None
 
     def __init_subclass__(cls) -> None:
@@ -91,24 +90,24 @@ class Declaration(HidesInternals):
             )
         self.family_of = {own: family for family, names in self.families.items() for own in names}
         self.parameters = list(self.family_of)
-        self.coding = Coding(self.n_species, self.n_outcomes)
-        self.outcomes = self.coding.outcomes
+        self._coding = Coding(self.n_species, self.n_outcomes)
+        self._outcomes = self._coding.outcomes
         self._check_names(given)
         self.formulas = given | {family: "~1" for family in self.families if family not in given}
-        self.constraints = Constraints(self.families, equal, fixed)
-        self.tables = {
+        self._constraints = Constraints(self.families, equal, fixed)
+        self._tables = {
             "initial": self._table("initial", {"state": self.states}),
             "transition": self._table("transition", {"state": self.states, "next state": self.states}),
-            "detection": self._table("detection", {"state": self.states, "outcome": self.outcomes}),
+            "detection": self._table("detection", {"state": self.states, "outcome": self._outcomes}),
         }
-        validation.check_one_table_each(name, self.tables, self.family_of)
+        validation.check_one_table_each(name, self._tables, self.family_of)
         self._check_order()
 
     def _table(self, stage: str, axes: Mapping[str, Sequence[str]]) -> Table:
         place = f"{type(self).__name__}.{stage}"
         validation.check_entries(place, getattr(self, stage), axes, self.parameters)
         table = Table(getattr(self, stage), list(axes.values()), self.parameters)
-        validation.check_totals(place, table, self.states, self.constraints)
+        validation.check_totals(place, table, self.states, self._constraints)
         validation.check_families(place, table, self.families)
         return table
 
@@ -132,7 +131,7 @@ class Declaration(HidesInternals):
             raise ModelError(f"{name}.suitability is {self.suitability}. Give a 0 or a 1 for each state.")
 
     def _check_order(self) -> None:
-        fixed, ties = self.constraints.fixed, self.constraints.ties
+        fixed, ties = self._constraints.fixed, self._constraints.ties
         for low, high in self.below:
             if fixed.get(low, 0) >= fixed.get(high, 1) or any({low, high} <= set(tie) for tie in ties):
                 raise ModelError(
@@ -180,8 +179,8 @@ class Declaration(HidesInternals):
         """
         chosen: dict[str, Any] = {family: text for family, text in self.formulas.items() if text != "~1"}
         chosen |= {
-            "equal": [" = ".join(tie) for tie in self.constraints.ties],
-            "fixed": self.constraints.fixed,
+            "equal": [" = ".join(tie) for tie in self._constraints.ties],
+            "fixed": self._constraints.fixed,
         }
         return {key: value for key, value in chosen.items() if value}
 
@@ -235,31 +234,31 @@ class Declaration(HidesInternals):
         return changed
 
     @property
-    def coordinates(self) -> tuple[str, str] | None:
+    def _coordinates(self) -> tuple[str, str] | None:
         """The covariates that say where sites are, if the model names any."""
-        return self.neighbours.coordinates if self.neighbours else None
+        return self.neighbours._coordinates if self.neighbours else None
 
     @property
-    def effects(self) -> list[Effect]:
+    def _effects(self) -> list[Effect]:
         """The random effects that the formulas name."""
-        return self.effects_among(())
+        return self._effects_among(())
 
-    def effects_among(self, covariates: Collection[str]) -> list[Effect]:
-        """As `effects`, for surveys with these covariates. Within a family, site and then season come first."""
+    def _effects_among(self, covariates: Collection[str]) -> list[Effect]:
+        """As `_effects`, for surveys with these covariates. Within a family, site and then season come first."""
         found = [
             (family, effects.meant_by(by, covariates), slope)
             for family in self.families
             if isinstance(text := self.formulas[family], str)
             for by, slope in sorted(effects.take_out(text)[1], key=_site_then_season)
         ]
-        distinct = list(dict.fromkeys(self.effect(*parts) for parts in found))
+        distinct = list(dict.fromkeys(self._effect(*parts) for parts in found))
         for effect in distinct:
             if any((family, effect.by, effect.slope) not in found for family in effect.families):
                 raise ModelError(f"{listing(effect.families)} are tied, so give them the same formula.")
         return distinct
 
-    def effect(self, family: str, by: str, slope: str = "") -> Effect:
-        if by == "season" and set(self.families[family]) & set(self.tables["initial"].parameters):
+    def _effect(self, family: str, by: str, slope: str = "") -> Effect:
+        if by == "season" and set(self.families[family]) & set(self._tables["initial"].parameters):
             raise ModelError(
                 f"{family} applies to the first season alone, so it has no (1|season). {effects.OFFERED}"
             )
@@ -267,73 +266,91 @@ class Declaration(HidesInternals):
             raise ModelError(
                 f"One site holds too little to give {family} a slope of its own on {slope}. {effects.OFFERED}"
             )
-        return Effect(tuple(self.tied_families(family)), by, slope)
+        return Effect(tuple(self._tied_families(family)), by, slope)
 
-    def unmixed(self) -> "Declaration | None":
+    def _unmixed(self) -> "Declaration | None":
         """The model without its hidden kinds of site, if it has any."""
         return None
 
-    def rivals(self) -> list[Rival]:
+    def _rivals(self) -> list[Rival]:
         """The models that a fit of this one must beat, for all its parameters to mean something."""
         return []
 
-    def with_term(self, family: str, term: str) -> Self:
+    def _with_term(self, family: str, term: str) -> Self:
         """The same model, with `term` added to the formula of this family and of any that is tied to it."""
         given = self.formulas[family].lstrip("~ ")
         formula = f"~{term}" if given == "1" else f"~{given} + {term}"
-        return self.with_formulas(dict.fromkeys(self.tied_families(family), formula))
+        return self.with_formulas(dict.fromkeys(self._tied_families(family), formula))
 
-    def tied_families(self, family: str) -> list[str]:
+    def _tied_families(self, family: str) -> list[str]:
         """The families that must share a formula with this one, itself included."""
-        linked, ties = {family}, [{self.family_of[name] for name in tie} for tie in self.constraints.ties]
+        linked, ties = {family}, [{self.family_of[name] for name in tie} for tie in self._constraints.ties]
         for _ in ties:
             linked = linked.union(*(tie for tie in ties if tie & linked))
         return [name for name in self.families if name in linked]
 
     def species_of(self, parameter: str) -> str:
-        """The level of the built-in factor `species` to which a parameter belongs."""
+        """Say which species a parameter is about, for the built-in factor `species`.
+
+        A model of your own with several species should define it.
+
+        Parameters
+        ----------
+        parameter : str
+            One of `parameters`.
+
+        Returns
+        -------
+        str
+            The species' letter.
+
+        Examples
+        --------
+        >>> oc.TwoSpecies().species_of("gammaBA")
+        'B'
+        """
         return "A"
 
-    def habitat_parameters(self) -> set[str]:
+    def _habitat_parameters(self) -> set[str]:
         """Those in the chance of starting in, or moving to, unsuitable habitat."""
         found: set[str] = set()
-        for table in (self.tables["initial"], self.tables["transition"]) if self.suitability else ():
+        for table in (self._tables["initial"], self._tables["transition"]) if self.suitability else ():
             powers = table.powers.reshape(-1, len(self.states), 2, len(table.parameters))
             used = powers[:, np.array(self.suitability) == 0].any(axis=(0, 1, 2))
             found |= set(np.array(table.parameters)[used])
         return found
 
-    def counterpart(self, parameter: str, simpler: "Declaration") -> str | None:
+    def _counterpart(self, parameter: str, simpler: "Declaration") -> str | None:
         """The parameter that plays the same part in a model that may be nested in this one."""
         return parameter if type(simpler) is type(self) else None
 
-    def stages(self, seasons: int) -> list[str]:
+    def _stages(self, seasons: int) -> list[str]:
         """The tables in use: one season has no transitions."""
-        return [stage for stage in self.tables if seasons > 1 or stage != "transition"]
+        return [stage for stage in self._tables if seasons > 1 or stage != "transition"]
 
-    def chain(self, rates: Mapping[str, Rates]) -> tuple[Array, Array]:
+    def _chain(self, rates: Mapping[str, Rates]) -> tuple[Array, Array]:
         """The first-season and transition probabilities, as the engine takes them."""
-        initial = self.tables["initial"].probabilities(rates["initial"])[:, 0, 0]
+        initial = self._tables["initial"].probabilities(rates["initial"])[:, 0, 0]
         if "transition" not in rates:
             return initial, np.expand_dims(np.eye(len(self.states)), tuple(range(2, initial.ndim + 2)))
-        return initial, self.tables["transition"].probabilities(rates["transition"])[:, :, 0]
+        return initial, self._tables["transition"].probabilities(rates["transition"])[:, :, 0]
 
-    def observe(self, path: Array, rates: Rates, visits: int, rng: np.random.Generator) -> Array:
+    def _observe(self, path: Array, rates: Rates, visits: int, rng: np.random.Generator) -> Array:
         """Draw each visit's outcome, as (visit, season, site), given the true states."""
-        table = self.tables["detection"].probabilities(rates)
+        table = self._tables["detection"].probabilities(rates)
         chances = np.take_along_axis(table, path[None, None, None], axis=0)[0]
         return choose(chances, (visits, *path.shape), rng)
 
-    def outcome_digits(self) -> Array:
+    def _outcome_digits(self) -> Array:
         """Each outcome as it stands in `Surveys.y`."""
-        return self.coding.digits[:, 0] if self.n_species == 1 else self.coding.digits
+        return self._coding.digits[:, 0] if self.n_species == 1 else self._coding.digits
 
     @property
     def species(self) -> list[str]:
-        return self.coding.letters
+        return self._coding.letters
 
     @property
-    def subjects(self) -> list[str]:
+    def _subjects(self) -> list[str]:
         """For each species, the key of `presence` that counts it: its letter, or else one of the last keys."""
         return (
             self.species
@@ -341,22 +358,22 @@ class Declaration(HidesInternals):
             else list(self.presence)[-self.n_species :]
         )
 
-    def of_each_species(self, states: Array) -> Array:
+    def _of_each_species(self, states: Array) -> Array:
         """From the chance of each state, along the first axis, to that of each species."""
-        return np.tensordot(np.array([self.membership(of) for of in self.subjects], float), states, 1)
+        return np.tensordot(np.array([self._membership(of) for of in self._subjects], float), states, 1)
 
-    def membership(self, of: str | None = None) -> Array:
+    def _membership(self, of: str | None = None) -> Array:
         """Mark the states in which something named in `presence` is there."""
         of = of or list(self.presence)[-1]
         if of not in self.presence:
             raise ModelError(f"{of!r} is nothing this model counts. Choose from {listing(self.presence)}.")
         return np.isin(self.states, self.presence[of])
 
-    def rates(
+    def _rates(
         self, values: Values, stages: Iterable[str], shape: tuple[int, ...] | None = None
     ) -> dict[str, Rates]:
         """Values laid out for the tables of these stages."""
-        known = self.constraints.complete(values)
+        known = self._constraints.complete(values)
         sites, seasons, visits = shape or (max((len(v) for v in known.values() if v.ndim), default=1), 1, 1)
         spans = {
             "initial": (sites, 1, 1),
@@ -365,7 +382,7 @@ class Declaration(HidesInternals):
         }
         rates = {}
         for stage in stages:
-            names, span = self.tables[stage].parameters, spans[stage]
+            names, span = self._tables[stage].parameters, spans[stage]
             if missing := [name for name in names if name not in known]:
                 raise ModelError(f"values lacks {listing(missing)}. Give a probability for each.")
             rows = []

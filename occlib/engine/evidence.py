@@ -52,13 +52,13 @@ class Evidence:
         if self.weights.ndim == 1:
             visits, suitable = visits[..., None, :], suitable[..., None, :]
         self.ruled_out = habitat_evidence(model, suitable)
-        table = model.tables["detection"]
+        table = model._tables["detection"]
         cells = np.arange(len(table.powers)).reshape(table.shape)
         ways: list[int] = []
         tallies: list[Array] = []
         # With one species unrecorded, a record can have arisen in several ways, whose probabilities add.
         self.alternatives: list[slice] = []
-        for code, matches in enumerate(model.coding.matches[: model.coding.blank]):
+        for code, matches in enumerate(model._coding.matches[: model._coding.blank]):
             seen = visits == code
             if not seen.any():
                 continue
@@ -118,17 +118,17 @@ class Evidence:
         """The chance of each state and move given all the data, as if every site counted once."""
         log_evidence = self._log_evidence(rates)[0]
         return forward_backward(
-            *self.model.chain(rates), log_evidence, np.ones(self.weights.shape[-1]), apart, prior
+            *self.model._chain(rates), log_evidence, np.ones(self.weights.shape[-1]), apart, prior
         )
 
     def so_far(self, rates: dict[str, Rates], prior: Array) -> Array:
         """The chance of each state given the data up to its own season."""
-        return filtered(*self.model.chain(rates), self._log_evidence(rates)[0], prior)
+        return filtered(*self.model._chain(rates), self._log_evidence(rates)[0], prior)
 
     def evaluate(self, rates: dict[str, Rates], prior: Array = ONE_NODE) -> tuple[Pass, dict[str, Array]]:
         """Return the engine's pass and, for each table, the expected uses of each factor in `Rates.logs`."""
         log_evidence, shares = self._log_evidence(rates)
-        result = forward_backward(*self.model.chain(rates), log_evidence, self.weights, prior=prior)
+        result = forward_backward(*self.model._chain(rates), log_evidence, self.weights, prior=prior)
 
         if self.listed:
             ways = _times(self._links.T, result.states, (len(self.powers), 1, 1))
@@ -137,7 +137,7 @@ class Evidence:
         ways = sum_to(ways, (0, *rates["detection"].chance.shape[1:]))
         for group, share in zip(self.alternatives, shares, strict=True):
             ways[group] *= share
-        tables = self.model.tables
+        tables = self.model._tables
         starts = sum_to(result.states[:, None, :1], (0, *rates["initial"].chance.shape[1:]))
         uses = {"initial": mix(tables["initial"].powers.T, starts), "detection": mix(self.powers.T, ways)}
         if "transition" in rates:

@@ -16,7 +16,6 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from occlib.arrays import Array
-from occlib.completion import HidesInternals
 from occlib.errors import DataError, ModelError, listing
 from occlib.surveys.coordinates import checked_distances, checked_positions, site_numbers
 
@@ -26,7 +25,7 @@ MOST_KEPT = 25_000_000  # weights; past this they are worked out afresh each tim
 
 
 @dataclass(frozen=True)
-class Neighbours(HidesInternals):
+class Neighbours:
     """The positions of the sites, from which each site's connectivity to occupied neighbours is worked out.
 
         neighbours[i] = sum, over every other site j, of occupied[j] x weight[j] x exp(-distance[i, j] / reach)
@@ -88,23 +87,23 @@ class Neighbours(HidesInternals):
         return f"Neighbours({where}, reach={self.reach!r}{weight})"
 
     @property
-    def coordinates(self) -> tuple[str, str] | None:
+    def _coordinates(self) -> tuple[str, str] | None:
         return (self.x, self.y) if self.x and self.y else None
 
     @staticmethod
-    def terms(species: Sequence[str]) -> list[str]:
+    def _terms(species: Sequence[str]) -> list[str]:
         """The name by which a formula calls each species' connectivity."""
         return [f"neighbours_{letter}" for letter in species] if len(species) > 1 else ["neighbours"]
 
-    def landscape(self, covariates: Mapping[str, Any], sites: pd.Index) -> "Landscape":
+    def _landscape(self, covariates: Mapping[str, Any], sites: pd.Index) -> "Landscape":
         weights = site_numbers(covariates, self.weight, sites) if self.weight else np.ones(len(sites))
         if (weights < 0).any():
             raise DataError(
                 f"The weight {self.weight!r} is negative at site {listing(sites[weights < 0], 3)}. "
                 "Give it in its own units, not centred or as a logarithm."
             )
-        if self.coordinates:
-            return Landscape(checked_positions(covariates, self.coordinates, sites), weights)
+        if self._coordinates:
+            return Landscape(checked_positions(covariates, self._coordinates, sites), weights)
         return Network(checked_distances(self.distances, sites), weights)
 
 

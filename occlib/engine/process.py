@@ -78,7 +78,7 @@ class Process(Declaration):
             name: by_season(by_site(f"values[{name!r}]", value, surveys.sites), surveys.seasons)
             for name, value in require_mapping("values", values, "{'psi': 0.6}").items()
         }
-        rates = self.rates(values, self.stages(surveys.n_seasons), surveys.y.shape[:3])
+        rates = self._rates(values, self._stages(surveys.n_seasons), surveys.y.shape[:3])
         by_visit = rates["detection"].chance.shape[1] > 1
         batch = {stage: own.as_batch() for stage, own in rates.items()}
         return Evidence(self, records, by_visit).smooth(batch).loglik[0]
@@ -128,19 +128,19 @@ class Process(Declaration):
         values = self._with_effects_drawn(values, covariates, shape, rng)
         steady = {name: value for name, value in values.items() if not callable(value)}
         if len(steady) == len(values):
-            rates = self.rates(values, self.stages(seasons), shape)
-            step = simulation.alone(self.chain(rates)[1])
+            rates = self._rates(values, self._stages(seasons), shape)
+            step = simulation.alone(self._chain(rates)[1])
         else:
-            rates = self.rates(steady, ["initial", "detection"], shape)
+            rates = self._rates(steady, ["initial", "detection"], shape)
             step = self._step_among(neighbours or self.neighbours, values, shape, covariates)
-        path = simulation.path(self.chain(rates)[0], step, seasons, sites, rng)
-        y = self.outcome_digits()[self.observe(path, rates["detection"], visits, rng).T]
+        path = simulation.path(self._chain(rates)[0], step, seasons, sites, rng)
+        y = self._outcome_digits()[self._observe(path, rates["detection"], visits, rng).T]
         suitable = np.array(self.suitability)[path.T] if self.suitability else None
         return Surveys(y, covariates, suitable, n_outcomes=self.n_outcomes)
 
     def _warn_of_effects(self, given: Iterable[effects.Effect] = ()) -> None:
         if ignored := [
-            effect.name for effect in self.effects if effect.name not in [one.name for one in given]
+            effect.name for effect in self._effects if effect.name not in [one.name for one in given]
         ]:
             message = (
                 f"This result is for a typical site and season, as if {listing(ignored)} were 0. "
@@ -156,14 +156,14 @@ class Process(Declaration):
         rng: np.random.Generator,
     ) -> Values:
         values, by_name = effects.split_values(values)
-        sds = {self.effect(*effects.named(name, list(self.families))): sd for name, sd in by_name.items()}
+        sds = {self._effect(*effects.named(name, list(self.families))): sd for name, sd in by_name.items()}
         self._warn_of_effects(sds)
         shifts: dict[str, Array] = {}
         for effect, sd in sds.items():
             effects.add_shift(shifts, effect, effects.grouping_in(effect, covariates, shape).drawn(sd, rng))
-        for name in values.keys() & self.family_of.keys() - self.constraints.fixed.keys():
+        for name in values.keys() & self.family_of.keys() - self._constraints.fixed.keys():
             if self.family_of[name] in shifts:
-                self.constraints.complete({} if callable(values[name]) else {name: values[name]})
+                self._constraints.complete({} if callable(values[name]) else {name: values[name]})
                 values[name] = _shifted(values[name], shifts[self.family_of[name]].T)
         return values
 
@@ -174,19 +174,19 @@ class Process(Declaration):
             raise ModelError(
                 "A value that is a function needs neighbours=oc.Neighbours('x', 'y', reach=...)."
             )
-        landscape = neighbours.landscape(covariates, pd.RangeIndex(1, shape[0] + 1))
+        landscape = neighbours._landscape(covariates, pd.RangeIndex(1, shape[0] + 1))
 
         def step(season: int, states: Array) -> Array:
-            connectivity = landscape.connectivity(self.of_each_species(states), reach)
+            connectivity = landscape.connectivity(self._of_each_species(states), reach)
             now = {name: value(*connectivity) if callable(value) else value for name, value in values.items()}
-            rates = self.rates(now, ["transition"], shape)["transition"]
-            return simulation.alone(self.tables["transition"].probabilities(rates)[:, :, 0])(season, states)
+            rates = self._rates(now, ["transition"], shape)["transition"]
+            return simulation.alone(self._tables["transition"].probabilities(rates)[:, :, 0])(season, states)
 
         return step
 
-    def history_count(self, seasons: int, visits: int) -> int:
+    def _history_count(self, seasons: int, visits: int) -> int:
         """How many different complete histories there are."""
-        return (len(self.outcomes) ** visits + bool(self.suitability)) ** seasons
+        return (len(self._outcomes) ** visits + bool(self.suitability)) ** seasons
 
     def expected(self, values: Values, sites: float, seasons: int, visits: int) -> Surveys:
         """List every possible detection history with its expected frequency.
@@ -218,22 +218,22 @@ class Process(Declaration):
         _, seasons, visits = study_shape(1, seasons, visits)
         if not 0 < sites < np.inf:
             raise ModelError(f"sites is {sites!r}. Give a number above zero.")
-        if seasons * visits > 64 or self.history_count(seasons, visits) > MAX_HISTORIES:
+        if seasons * visits > 64 or self._history_count(seasons, visits) > MAX_HISTORIES:
             raise ModelError(
                 f"{seasons} seasons of {visits} visits allow more than {MAX_HISTORIES:,} histories, "
                 "too many to list. Use simulate with many sites instead."
             )
-        blocks = list(product(range(len(self.outcomes))[::-1], repeat=visits))
+        blocks = list(product(range(len(self._outcomes))[::-1], repeat=visits))
         usable = len(blocks)
         if self.suitability:  # one more kind of season, in which the habitat is unsuitable
             blocks.append((0,) * visits)
         picks = np.indices([len(blocks)] * seasons).reshape(seasons, -1).T
-        y = self.outcome_digits()[np.array(blocks)[picks]]
+        y = self._outcome_digits()[np.array(blocks)[picks]]
         suitable = picks < usable if self.suitability else None
         histories = Surveys(y, suitable=suitable, n_outcomes=self.n_outcomes)
-        values = self.constraints.complete(values)
+        values = self._constraints.complete(values)
         kinds = max((len(v) for v in values.values() if v.ndim), default=1)
-        self.rates(values, self.stages(seasons), (kinds, seasons, visits))
+        self._rates(values, self._stages(seasons), (kinds, seasons, visits))
         if kinds not in (1, sites):
             raise ModelError(f"The values are for {kinds} sites, but sites is {sites}. Make them agree.")
         chances = sum(np.exp(self.log_probabilities(histories, _at_site(values, i))) for i in range(kinds))
@@ -260,8 +260,8 @@ class Process(Declaration):
         [[0.9, 0.1], [0.3, 0.7]]
         """
         self._warn_of_effects()
-        rates = self.rates(values, ["transition"])["transition"]
-        return self.tables["transition"].probabilities(rates)[:, :, 0, 0].transpose(2, 0, 1)
+        rates = self._rates(values, ["transition"])["transition"]
+        return self._tables["transition"].probabilities(rates)[:, :, 0, 0].transpose(2, 0, 1)
 
     def stationary(self, values: Values) -> pd.DataFrame:
         """Give the stationary distribution, which is the probability of each state in the long run.
@@ -287,7 +287,7 @@ class Process(Declaration):
         shares = limits[:, 0]
         if np.abs(limits - limits[:, :1]).max() > 1e-9:
             try:
-                first = self.chain(self.rates(values, ["initial"]))[0]
+                first = self._chain(self._rates(values, ["initial"]))[0]
             except ModelError as error:
                 raise ModelError(f"With these rates the long run depends on the start. {error}") from None
             shares = np.einsum("is,sij->sj", first, limits)
@@ -318,7 +318,7 @@ class Process(Declaration):
         >>> oc.Dynamic().loss_probability(values, horizon=2)["occupied"].round(2).tolist()
         [0.51]
         """
-        inside, steps = self.membership(of), require_count("horizon", horizon, 0)
+        inside, steps = self._membership(of), require_count("horizon", horizon, 0)
         chances = long_run.exit_probability(self.transition_matrix(values), inside, steps)
         return pd.DataFrame(chances, columns=list(self.states)).loc[:, inside]
 
@@ -345,7 +345,7 @@ class Process(Declaration):
         >>> oc.Dynamic().time_to_loss(values)["occupied"].round(2).tolist()
         [3.33]
         """
-        inside = self.membership(of)
+        inside = self._membership(of)
         times = long_run.exit_time(self.transition_matrix(values), inside)
         return pd.DataFrame(times, columns=list(self.states)).loc[:, inside]
 

@@ -22,12 +22,12 @@ class Records:
     @classmethod
     def of(cls, model: Declaration, surveys: Surveys) -> "Records":
         _require_fit(model, surveys)
-        codes = model.coding.encode(surveys.by_species)
+        codes = model._coding.encode(surveys.by_species)
         suitable = np.full(codes.shape[:2], HABITAT.blank, np.uint8)
         if model.suitability and surveys.suitable is not None:
             suitable = HABITAT.encode(surveys.suitable[..., None])
         return cls(
-            model.coding, np.ascontiguousarray(codes.T), np.ascontiguousarray(suitable.T), surveys.counts
+            model._coding, np.ascontiguousarray(codes.T), np.ascontiguousarray(suitable.T), surveys.counts
         )
 
     @classmethod
@@ -93,7 +93,7 @@ def _require_fit(model: Declaration, surveys: Surveys) -> None:
         if model.n_outcomes == 2:
             remedy = "read the file with counts_as_presence=True in place of n_outcomes, to merge all above 0"
         raise DataError(
-            f"{name} is for records of {model.coding.allowed}, but the surveys' are of {surveys.coding.allowed}. "
+            f"{name} is for records of {model._coding.allowed}, but the surveys' are of {surveys._coding.allowed}. "
             f"Choose another model, or {remedy}."
         )
     if model.suitability and surveys.suitable is None:

@@ -56,7 +56,7 @@ class Hierarchy:
 
     def __init__(self, likelihood: SpeciesLikelihood) -> None:
         design = likelihood.design
-        of_habitat = design.model.habitat_parameters()
+        of_habitat = design.model._habitat_parameters()
         varying = {i for name, own in design.indices.items() if name not in of_habitat for i in own}
         self.varying = np.array(sorted(varying), int)
         self.names = design.names + [f"{design.names[i]}: sd(species)" for i in self.varying]

@@ -28,11 +28,11 @@ def coupled_families(model: Declaration) -> list[str]:
     """Those whose formulas name connectivity to the model's neighbours."""
     if model.neighbours is None:
         return []
-    terms, found = {fold(term) for term in model.neighbours.terms(model.species)}, []
+    terms, found = {fold(term) for term in model.neighbours._terms(model.species)}, []
     for family, text in model.formulas.items():
         formula = parse(family, text)
         if terms & {fold(formula.spelt(variable)) for variable in formula.variables}:
-            if not set(model.families[family]) & set(model.tables["transition"].parameters):
+            if not set(model.families[family]) & set(model._tables["transition"].parameters):
                 raise ModelError(
                     f"{formula.place} uses the neighbours, whose states are known only for seasons already past. "
                     "Use them in a rate of change, such as gamma or epsilon."
@@ -57,9 +57,9 @@ class Coupling:
         """A first guess, which will do to judge a formula. None if the model has no neighbours."""
         if (neighbours := model.neighbours) is None:
             return None
-        terms = neighbours.terms(model.species)
+        terms = neighbours._terms(model.species)
         _require_places(surveys, terms)
-        landscape = neighbours.landscape(surveys.variables, surveys.sites)
+        landscape = neighbours._landscape(surveys.variables, surveys.sites)
         seen = surveys.seen().T == 1
         occupied = np.where(seen, 1.0, (seen.mean(axis=(1, 2), keepdims=True) + 0.01) / 2)
         return cls(neighbours, terms, landscape, neighbours.reach or 2 * landscape.scales()[0], occupied)
@@ -73,17 +73,17 @@ class Coupling:
         return dict(zip(self.terms, self.landscape.connectivity(occupied, self.reach), strict=True))
 
     def added_to(self, surveys: Surveys) -> Surveys:
-        return surveys.with_aliases({term: values.T for term, values in self.felt(self.occupied).items()})
+        return surveys._with_aliases({term: values.T for term, values in self.felt(self.occupied).items()})
 
     def among(self, new_data: pd.DataFrame) -> Self:
         """The same coupling between other sites."""
-        if not self.neighbours.coordinates and not isinstance(self.neighbours.distances, pd.DataFrame):
+        if not self.neighbours._coordinates and not isinstance(self.neighbours.distances, pd.DataFrame):
             raise ModelError(
                 "The matrix of distances is for the surveyed sites, so it cannot place new rows. Give distances= "
                 "a DataFrame that names those too, and name the rows of new_data in its index."
             )
         warnings.warn(AMONG_NEW_SITES, DependenceWarning, stacklevel=5)
-        return replace(self, landscape=self.neighbours.landscape(dict(new_data.items()), new_data.index))
+        return replace(self, landscape=self.neighbours._landscape(dict(new_data.items()), new_data.index))
 
 
 def _require_places(surveys: Surveys, terms: list[str]) -> None:

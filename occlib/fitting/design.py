@@ -44,10 +44,10 @@ class Design:
         self.surveys = surveys = self.coupling.added_to(surveys) if self.coupling else surveys
         # What a formula calls each species' connectivity. It is empty if the sites are independent.
         self.neighbour_terms = self.coupling.terms if self.coupling else []
-        self.fixed = model.constraints.fixed
+        self.fixed = model._constraints.fixed
         self.stages = {
-            stage: list(dict.fromkeys(model.family_of[name] for name in model.tables[stage].parameters))
-            for stage in model.stages(surveys.n_seasons)
+            stage: list(dict.fromkeys(model.family_of[name] for name in model._tables[stage].parameters))
+            for stage in model._stages(surveys.n_seasons)
         }
         needed = needed_cells(records)
         self.seasons = surveys.n_seasons
@@ -106,7 +106,7 @@ class Design:
 
     def _add_effects(self, needed: Mapping[str, Array]) -> RandomEffects:
         """Lengthen theta by the random effects."""
-        stated = self.model.effects_among(self.surveys.variables)
+        stated = self.model._effects_among(self.surveys.variables)
         effects = [effect for effect in stated if set(effect.families) - self.ignored.keys()]
         if not effects:
             return RandomEffects()
@@ -159,8 +159,8 @@ class Design:
         """Where a search starts: as a rule, with every probability at a half."""
         weights = np.zeros(self.size)
         weights[self.effects.sds] = [placed.start for placed in self.effects.all]
-        for name in self.model.opening.keys() & self.indices.keys():
-            weights[self.indices[name][0]] = self.model.opening[name]
+        for name in self.model._opening.keys() & self.indices.keys():
+            weights[self.indices[name][0]] = self.model._opening[name]
         return self.inside(np.linalg.solve(self.whiten, weights) if weights.any() else weights)
 
     def inside(self, thetas: Array) -> Array:
@@ -197,7 +197,7 @@ class Design:
     def start_from(self, other: "Design", theta: Array) -> Array:
         """A start that has the coefficients which this design shares with another."""
         known = dict(zip(other.names, other.whiten @ theta, strict=False))
-        weights, opening = np.zeros(self.size), self.model.opening
+        weights, opening = np.zeros(self.size), self.model._opening
         weights[: self.k] = [known.get(name, opening.get(name, 0)) for name in self.names]
         weights = weights.clip(-START_LIMIT, START_LIMIT)
         for placed in self.effects.all:
@@ -206,7 +206,7 @@ class Design:
 
     def in_order(self, thetas: Array) -> Array:
         """Each theta or its mirror image, whichever the model prefers. Intercepts are at the covariates' means."""
-        mirror, thetas = self.model.mirror, thetas.copy()
+        mirror, thetas = self.model._mirror, thetas.copy()
         thetas[..., self.effects.sds] = np.abs(thetas[..., self.effects.sds])
         pairs = (
             [[self.indices[n] for n in pair] for pair in mirror.pairs if pair[0] in self.indices]
@@ -240,7 +240,7 @@ class Design:
                     self._require_species(family)
                 keys[name] = {column: (owners[scope], column) for column, scope in scopes.items()}
         shared = DisjointSet(key for row in keys.values() for key in row.values())
-        for tie in self.model.constraints.ties:
+        for tie in self.model._constraints.ties:
             tied = [keys[name] for name in tie if name in keys]
             if any(row.keys() != tied[0].keys() for row in tied):
                 raise ModelError(f"{listing(tie)} are tied, so give their families the same formula.")
@@ -321,7 +321,7 @@ class Design:
 
     def columns(self, parameter: str, new_data: pd.DataFrame | None = None) -> tuple[Array, Array]:
         """A parameter's standardised columns (NaN where undefined), and their loadings on theta, with no effects."""
-        self.model.constraints.check_name(parameter, "this request")
+        self.model._constraints.check_name(parameter, "this request")
         if parameter not in self.parameters:
             raise ModelError(f"One season has no transitions, so this fit has no {parameter!r}.")
         family = self.model.family_of[parameter]
@@ -363,7 +363,7 @@ class Design:
                     )
             logits = logits or [np.empty((0, 1, 1, *theta.shape[:-1], 1))]  # a table with no parameter
             rates[stage] = Rates.from_logits(logits[0] if len(logits) == 1 else _stack(logits))
-            names = self.model.tables[stage].parameters
+            names = self.model._tables[stage].parameters
             for name in self.fixed.keys() & names:
                 row = names.index(name)
                 exact = Rates.from_probabilities(np.full((1,) * (3 + theta.ndim), self.fixed[name]))

@@ -28,8 +28,8 @@ CLEAR_GAIN = (
 
 
 def diagnose(fit: Maximum) -> list[OccupancyWarning]:
-    found = design_troubles(fit.design)
-    if fit.uncertainty.flat.size:
+    found = design_troubles(fit._design)
+    if fit._uncertainty.flat.size:
         found += _flat_directions(fit)
     return (
         found
@@ -43,15 +43,15 @@ def diagnose(fit: Maximum) -> list[OccupancyWarning]:
 def _unbeaten_rivals(fit: Maximum) -> list[OccupancyWarning]:
     """By the likelihood ratio. That is only roughly χ² here, so this is a guide and not a test."""
     found: list[OccupancyWarning] = []
-    for model, doubt in fit.model.rivals():
-        design = Design(model, fit.surveys, fit.records, fit.design.coupling)
-        extra = fit.design.k - design.k
+    for model, doubt in fit.model._rivals():
+        design = Design(model, fit.surveys, fit._records, fit._design.coupling)
+        extra = fit._design.k - design.k
         needed = chdtri(extra, 0.05) / 2 if extra > 0 else CLEAR_GAIN
-        rival = Maximum(design, fit.surveys, fit.records, fit.n, 1, 0)
+        rival = Maximum(design, fit.surveys, fit._records, fit.n, 1, 0)
         if (
             needed < fit.loglik - rival.loglik < needed + RIVAL
         ):  # only then could more starts change the verdict
-            rival = rival.restarted(None, 0, rival.theta)
+            rival = rival._restarted(None, 0, rival.theta)
         if (gain := fit.loglik - rival.loglik) <= needed:
             found.append(IdentifiabilityWarning(doubt.format(gain=max(gain, 0))))
     return found
@@ -63,10 +63,10 @@ def _effect_troubles(fit: Maximum) -> list[OccupancyWarning]:
             f"{effect.name} is estimated at 0: the levels of {effect.by!r} differ no more than chance would make them. "
             f"On that boundary it has no standard error. For an upper limit use fit.profile_interval({effect.name!r})."
         )
-        for effect, sd in fit.design.effects.sizes(fit.theta).items()
+        for effect, sd in fit._design.effects.sizes(fit.theta).items()
         if not sd
     ]
-    for placed in fit.design.effects.by_group:
+    for placed in fit._design.effects.by_group:
         grouping = placed.groups.surveyed
         if (
             grouping.codes.shape[2] > 1
@@ -78,12 +78,12 @@ def _effect_troubles(fit: Maximum) -> list[OccupancyWarning]:
                 "approximation, so its sd may be too small. For an effect of each site, write (1|site)."
             )
             found.append(FormulaWarning(message))
-    if fit.design.effects.by_site and "site" in fit.surveys.variables:
+    if fit._design.effects.by_site and "site" in fit.surveys.variables:
         message = "(1|site) means each site, and not your covariate 'site'. To group by that, rename it."
         found.append(FormulaWarning(message))
-    if fit.optimum.grid_error > 5 * GRID_ERROR:
+    if fit._optimum.grid_error > 5 * GRID_ERROR:
         message = (
-            f"The site effects are too wide to integrate: −2 log L may be out by {2 * fit.optimum.grid_error:.1f}. "
+            f"The site effects are too wide to integrate: −2 log L may be out by {2 * fit._optimum.grid_error:.1f}. "
             "Sites may fall into kinds: try oc.Mixture in their place."
         )
         found.append(ConvergenceWarning(message))
@@ -99,16 +99,16 @@ def _effect_troubles(fit: Maximum) -> list[OccupancyWarning]:
 
 def undetectable_share(fit: Maximum) -> float:
     """Of the sites and seasons visited, beyond those that would be so with no site effect."""
-    design, model, made = fit.design, fit.model, fit.records.made
+    design, model, made = fit._design, fit.model, fit._records.made
     uneven = [p for p in design.effects.by_site if "detection" in p.stages and fit.theta[p.sd]]
     if not uneven:
         return 0.0
     matrices = {key: design.matrices[key] for key in design.keys("detection")}
-    weights = made.any(axis=0) * fit.records.weights
-    present = np.any([model.membership(of) for of in model.subjects], axis=0)
+    weights = made.any(axis=0) * fit._records.weights
+    present = np.any([model._membership(of) for of in model._subjects], axis=0)
 
     def share(theta: Array) -> float:
-        blank = model.tables["detection"].probabilities(design.rates(theta, matrices)["detection"])[
+        blank = model._tables["detection"].probabilities(design.rates(theta, matrices)["detection"])[
             present, 0
         ]
         missed = np.where(made, blank.min(axis=0), 1).prod(axis=0)
@@ -125,7 +125,7 @@ def _constraints_reached(fit: Maximum) -> list[OccupancyWarning]:
             f"{constraint.low} is held just below {constraint.high}, and would pass it on some visits if it could. "
             "The intervals of both are too narrow. Simplify their formulas, or fix one at a known value."
         )
-        for constraint in fit.design.order_constraints
+        for constraint in fit._design.order_constraints
         if constraint.violation(fit.theta).any()
     ]
 
@@ -145,10 +145,10 @@ def design_troubles(design: Design) -> list[OccupancyWarning]:
 
 def _flat_directions(fit: Maximum) -> list[OccupancyWarning]:
     found: list[OccupancyWarning] = []
-    unsound = set(np.flatnonzero(np.isnan(fit.uncertainty.se(fit.design.to_coefficients.T))))
-    for name, coefficients in fit.design.indices.items():
-        chance, se = fit.prediction(name)
-        used = fit.design.predictors[fit.model.family_of[name]].used
+    unsound = set(np.flatnonzero(np.isnan(fit._uncertainty.se(fit._design.to_coefficients.T))))
+    for name, coefficients in fit._design.indices.items():
+        chance, se = fit._prediction(name)
+        used = fit._design.predictors[fit.model.family_of[name]].used
         doubtful = chance[np.isnan(se) & used]
         ends = [end for end in (0, 1) if (np.abs(doubtful - end) < EDGE).any()]
         if not ends:
@@ -164,9 +164,9 @@ def _flat_directions(fit: Maximum) -> list[OccupancyWarning]:
             f"For intervals use fit.posterior() or fit.profile_interval, {remedy}."
         )
         found.append(BoundaryWarning(message))
-    if unsound := unsound - {place for place in fit.design.effects.sds if not fit.theta[place]}:
+    if unsound := unsound - {place for place in fit._design.effects.sds if not fit.theta[place]}:
         message = (
-            f"The data cannot identify {listing(fit.design.names[i] for i in sorted(unsound))}: other values "
+            f"The data cannot identify {listing(fit._design.names[i] for i in sorted(unsound))}: other values "
             "fit just as well, so ignore these estimates. Drop a covariate that repeats another, tie or fix "
             "a parameter, or add visits or seasons."
         )
@@ -175,14 +175,14 @@ def _flat_directions(fit: Maximum) -> list[OccupancyWarning]:
 
 
 def _search_troubles(fit: Maximum) -> list[OccupancyWarning]:
-    if not fit.solution.finished:
+    if not fit._solution.finished:
         return [
             ConvergenceWarning(
                 "The search ran out of steps while the likelihood was still rising. Simplify the model."
             )
         ]
     # A few wild starts always strand on a boundary, which says little against the best.
-    shortfall = fit.solution.loglik - fit.start_logliks
+    shortfall = fit._solution.loglik - fit._start_logliks
     lower = shortfall > SAME_MAXIMUM
     agreeing = len(lower) - lower.sum()
     if lower.mean() < 0.5 or (agreeing > 1 and shortfall[lower].min() > 10):

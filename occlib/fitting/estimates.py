@@ -11,7 +11,6 @@ import pandas as pd
 from scipy.special import expit
 
 from occlib.arrays import Array, Seed
-from occlib.completion import HidesInternals
 from occlib.engine.declaration import Values
 from occlib.engine.records import Records
 from occlib.errors import DataError, ModelError, OccupancyWarning, listing, require_count
@@ -48,7 +47,7 @@ def as_table(new_data: Any) -> pd.DataFrame | None:
     return table
 
 
-class Shown(HidesInternals, ABC):
+class Shown(ABC):
     """A result that shows itself as a heading, a table and its warnings."""
 
     warnings: list[OccupancyWarning]
@@ -56,7 +55,7 @@ class Shown(HidesInternals, ABC):
     @abstractmethod
     def _shown(self) -> tuple[str, pd.DataFrame]: ...
 
-    def warn(self) -> Self:
+    def _warn(self) -> Self:
         for warning in self.warnings:
             warnings.warn(warning, stacklevel=3)
         return self
@@ -72,12 +71,12 @@ class Shown(HidesInternals, ABC):
 
 
 class Estimates(Shown):
-    theta: Array  # the central estimate, in the coordinates of `design`
+    theta: Array  # the central estimate, in the coordinates of `_design`
     c_hat: float = 1.0  # every variance has been multiplied by this
-    values_at_once = 50_000  # how many numbers `intervals_for` can take without straining memory
+    _values_at_once = 50_000  # how many numbers `_intervals_for` can take without straining memory
 
     def __init__(self, design: Design, surveys: Surveys, records: Records) -> None:
-        self.design, self.model, self.records = design, design.model, records
+        self._design, self.model, self._records = design, design.model, records
         self.surveys = design.surveys if design.neighbour_terms else surveys
         self.k = design.k
 
@@ -90,20 +89,20 @@ class Estimates(Shown):
         """A parameter as probabilities, at the level where it varies or for each row of `new_data`."""
 
     @abstractmethod
-    def intervals_for(
+    def _intervals_for(
         self, function: Callable[[Array], Any], index: pd.Index | None, probability: bool
     ) -> pd.DataFrame:
         """The estimate, standard error and 95% interval of each number in `function(theta)`."""
 
     @abstractmethod
-    def thetas(self, runs: int, seed: Seed = 0) -> Array:
+    def _thetas(self, runs: int, seed: Seed = 0) -> Array:
         """Plausible values of `theta`, a row each."""
 
     @abstractmethod
     def _display(self) -> tuple[str, pd.DataFrame]:
         """A heading, and a table of coefficients."""
 
-    def labels(self, parameter: str, shape: tuple[int, ...], new_data: Any = None) -> pd.Index:
+    def _labels(self, parameter: str, shape: tuple[int, ...], new_data: Any = None) -> pd.Index:
         if (table := as_table(new_data)) is not None:
             return table.index
         axes = (self.surveys.sites, self.surveys.seasons, self.surveys.visits)
@@ -112,14 +111,14 @@ class Estimates(Shown):
             return pd.MultiIndex.from_product(varying)
         return varying[0] if varying else pd.Index([parameter])
 
-    def captioned(self, table: pd.DataFrame) -> pd.DataFrame:
+    def _captioned(self, table: pd.DataFrame) -> pd.DataFrame:
         """Say in its corner that a table leaves the random effects at 0."""
-        effects = self.design.effects
+        effects = self._design.effects
         return table.rename_axis(columns=f"for {effects.typical}") if effects else table
 
     def _for_groups(self, parameter: str, new_data: Any) -> pd.DataFrame | None:
         """As `predict`, if `new_data` says which group each row belongs to. Otherwise None."""
-        design, table = self.design, as_table(new_data)
+        design, table = self._design, as_table(new_data)
         if table is None or parameter not in design.indices:
             return None
         named = [
@@ -138,7 +137,7 @@ class Estimates(Shown):
                 variance = variance + (theta[placed.sd] * slope * (codes < 0)) ** 2
             return np.asarray(weights @ expit(logits.ravel() + nodes * np.sqrt(variance).ravel()))
 
-        return self.intervals_for(chances, table.index, probability=True)
+        return self._intervals_for(chances, table.index, probability=True)
 
     def estimates(self) -> pd.DataFrame:
         """Give every parameter that has no covariates, as a probability.
@@ -157,7 +156,7 @@ class Estimates(Shown):
         >>> fit.estimates()["estimate"].round(2).to_dict()
         {'psi': 0.58, 'gamma': 0.23, 'epsilon': 0.27, 'p': 0.58}
         """
-        names = [name for name in self.design.parameters if self.design.columns(name)[0][0].size == 1]
+        names = [name for name in self._design.parameters if self._design.columns(name)[0][0].size == 1]
         if not names:
             return pd.DataFrame(columns=["estimate", "se", "lower", "upper"], dtype=float)
         return pd.concat([self.predict(name) for name in names])
@@ -186,15 +185,15 @@ class Estimates(Shown):
         >>> round(float(fit.values({"area": 2})["epsilon"]), 2)
         0.28
         """
-        return self.values_at(new_data)(self.theta if theta is None else theta)
+        return self._values_at(new_data)(self.theta if theta is None else theta)
 
-    def values_at(self, new_data: Any) -> Callable[[Array], dict[str, Any]]:
+    def _values_at(self, new_data: Any) -> Callable[[Array], dict[str, Any]]:
         table = as_table(new_data)
-        columns = {name: self.design.columns(name, table) for name in self.design.indices}
+        columns = {name: self._design.columns(name, table) for name in self._design.indices}
 
         def values(theta: Array) -> dict[str, Any]:
             found: dict[str, Any] = {
-                n: v for n, v in self.design.fixed.items() if n in self.design.parameters
+                n: v for n, v in self._design.fixed.items() if n in self._design.parameters
             }
             for name, (matrix, loading) in columns.items():
                 chance = expit(matrix.T @ (loading @ theta))
@@ -232,8 +231,8 @@ class Estimates(Shown):
         >>> [list(draw) for draw in fit.draws(1)]
         [['psi', 'gamma', 'epsilon', 'p']]
         """
-        values = self.values_at(new_data)
-        return [values(theta) for theta in self.thetas(require_count("runs", runs), seed)]
+        values = self._values_at(new_data)
+        return [values(theta) for theta in self._thetas(require_count("runs", runs), seed)]
 
     def derive(
         self, quantity: Callable[[Values], Any], new_data: Any = None, probability: bool = False
@@ -268,11 +267,11 @@ class Estimates(Shown):
             raise ModelError(
                 f"quantity is {quantity!r}. Give a function, such as lambda v: 1 - v['epsilon']."
             )
-        values = self.values_at(new_data)
-        return self.captioned(self.intervals_for(lambda theta: quantity(values(theta)), None, probability))
+        values = self._values_at(new_data)
+        return self._captioned(self._intervals_for(lambda theta: quantity(values(theta)), None, probability))
 
     def _shown(self) -> tuple[str, pd.DataFrame]:
         heading, table = self._display()
         widened = f", widened by ĉ = {self.c_hat:.2f}" if self.c_hat > 1 else ""
-        typical = f", for {self.design.effects.typical}" if self.design.effects else ""
+        typical = f", for {self._design.effects.typical}" if self._design.effects else ""
         return f"{heading}{widened}. Coefficients are logits{typical}.", table

@@ -37,12 +37,12 @@ FAR_BELOW = 6  # in log-likelihood: the search for the reach goes no further dow
 
 
 class FixedPoint(Maximum):
-    """A maximum with its coupling held. `find` gives the one that agrees with its own coupling."""
+    """A maximum with its coupling held. `_find` gives the one that agrees with its own coupling."""
 
-    coupling: Coupling
+    _coupling: Coupling
 
     @classmethod
-    def find(
+    def _find(
         cls,
         model: Declaration,
         surveys: Surveys,
@@ -52,48 +52,48 @@ class FixedPoint(Maximum):
         seed: Seed,
         near: Maximum | None,
     ) -> Self:
-        warm = near.design.coupling if near else None
+        warm = near._design.coupling if near else None
         fit = cls._held(Design(model, surveys, records, warm), records, n, near)._settled()
         if starts != 1:
-            searched = fit.restarted(starts, seed, fit.theta)
+            searched = fit._restarted(starts, seed, fit.theta)
             fit = searched if searched.loglik < fit.loglik + SAME_MAXIMUM else searched._settled()
-        if not fit.coupling.reach_estimated:
+        if not fit._coupling.reach_estimated:
             return fit
         stride, drop = (STRIDE / 2, 0) if warm else (STRIDE, FAR_BELOW)
         for _ in progress(range(FREE_REFITS), "Reaches"):
             place = Reaches(fit).best(stride, drop)
             if abs(place - np.log(fit.reach)) < SAME_REACH:
                 break
-            fit, stride, drop = fit.refitted(reach=float(np.exp(place)))._settled(), STRIDE / 4, 0
+            fit, stride, drop = fit._refitted(reach=float(np.exp(place)))._settled(), STRIDE / 4, 0
         return fit
 
     @classmethod
     def _held(cls, design: Design, records: Records, n: float | None, near: Maximum | None) -> Self:
         assert design.coupling
-        hints = [design.start_from(near.design, near.theta)] if near else []
+        hints = [design.start_from(near._design, near.theta)] if near else []
         fit = cls(design, design.surveys, records, n, 1, 0, hints)
-        fit.coupling = replace(design.coupling, settled=True)
-        fit.k += fit.coupling.reach_estimated
+        fit._coupling = replace(design.coupling, settled=True)
+        fit.k += fit._coupling.reach_estimated
         return fit
 
     @property
     def reach(self) -> float:
-        return self.coupling.reach
+        return self._coupling.reach
 
-    def refitted(self, **changes: Any) -> Self:
+    def _refitted(self, **changes: Any) -> Self:
         """From one start, with some of the coupling changed."""
-        design = Design(self.model, self.surveys, self.records, replace(self.coupling, **changes))
-        return self._held(design, self.records, self.n, self)
+        design = Design(self.model, self.surveys, self._records, replace(self._coupling, **changes))
+        return self._held(design, self._records, self.n, self)
 
     def _settled(self) -> Self:
         fit = self
         for refits in progress(range(MAX_REFITS), "Neighbours"):
-            occupied = fit.coupling.occupied
-            change = self.model.of_each_species(fit.likelihood.so_far(fit.theta)) - occupied
+            occupied = fit._coupling.occupied
+            change = self.model._of_each_species(fit._likelihood.so_far(fit.theta)) - occupied
             if np.abs(change).max() < SETTLED:
                 return fit
-            fit = fit.refitted(occupied=occupied + change * (1 if refits < FREE_REFITS else 0.5))
-        fit.coupling = replace(fit.coupling, settled=False)
+            fit = fit._refitted(occupied=occupied + change * (1 if refits < FREE_REFITS else 0.5))
+        fit._coupling = replace(fit._coupling, settled=False)
         return fit
 
 
@@ -102,14 +102,14 @@ class Reaches:
 
     def __init__(self, fit: FixedPoint) -> None:
         self.fit, self.centre = fit, float(np.log(fit.reach))
-        nearest, across = fit.coupling.landscape.scales()
+        nearest, across = fit._coupling.landscape.scales()
         self.bounds = np.log([nearest / 8, 2 * across])
         self._logliks = {self.centre: fit.loglik}
         self._within: dict[float, list[tuple[float, pd.DataFrame]]] = {}
 
     def _fit_at(self, place: float) -> FixedPoint:
         with one_thread():
-            return self.fit.refitted(reach=float(np.exp(place)))
+            return self.fit._refitted(reach=float(np.exp(place)))
 
     def loglik_at(self, place: float) -> float:
         place = float(np.clip(place, *self.bounds))

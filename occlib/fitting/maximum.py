@@ -45,7 +45,7 @@ def checked_c_hat(c_hat: Any) -> float:
 
 
 class Maximum(Estimates):
-    rough = False  # see `maximise`
+    _rough = False  # see `maximise`
 
     def __init__(
         self,
@@ -59,10 +59,10 @@ class Maximum(Estimates):
     ) -> None:
         super().__init__(design, surveys, records)
         self.n = sample_size(design, n)
-        self.likelihood = Likelihood(design, records)
+        self._likelihood = Likelihood(design, records)
         self._search(starts, seed, hints)
         if not np.isfinite(self.loglik):
-            impossible = np.isinf(self.likelihood.by_site(self.theta)[0]) & (surveys.counts > 0)
+            impossible = np.isinf(self._likelihood.by_site(self.theta)[0]) & (surveys.counts > 0)
             where = f"site {listing(surveys.sites[impossible], 3)}"
             raise ImpossibleRecordsError(
                 f"With fixed={design.fixed}, the history of {where} is impossible. "
@@ -73,13 +73,13 @@ class Maximum(Estimates):
     def _search(self, starts: int | None, seed: Seed, hints: Sequence[Array]) -> None:
         starts = None if starts is None else require_count("starts", starts)
         with one_thread():
-            self.optimum = maximise(self.likelihood, starts, seed, hints, self.rough)
-        self.likelihood, self.solution, self.start_logliks = self.optimum[:3]
-        self.design, self.loglik = self.likelihood.design, self.optimum.loglik
-        self.theta = self.design.in_order(self.solution.theta)
-        self.laplace = self.optimum.laplace
+            self._optimum = maximise(self._likelihood, starts, seed, hints, self._rough)
+        self._likelihood, self._solution, self._start_logliks = self._optimum[:3]
+        self._design, self.loglik = self._likelihood.design, self._optimum.loglik
+        self.theta = self._design.in_order(self._solution.theta)
+        self._laplace = self._optimum.laplace
 
-    def restarted(self, starts: int | None, seed: Seed, start: Array) -> Self:
+    def _restarted(self, starts: int | None, seed: Seed, start: Array) -> Self:
         """The same model, searched again from `start` and any more that `starts` asks for."""
         again = copy.copy(self)
         for name in list(vars(again)):
@@ -97,11 +97,11 @@ class Maximum(Estimates):
         return aicc(self.loglik, self.k, self.n)
 
     @cached_property
-    def uncertainty(self) -> Uncertainty:
-        if self.laplace:
-            return self.laplace.uncertainty()
+    def _uncertainty(self) -> Uncertainty:
+        if self._laplace:
+            return self._laplace.uncertainty()
         with one_thread():
-            return Uncertainty(self.likelihood.batch, self.theta)
+            return Uncertainty(self._likelihood.batch, self.theta)
 
     def with_c_hat(self, c_hat: float) -> Self:
         """Allow for overdispersion, by multiplying every variance by ĉ.
@@ -127,7 +127,7 @@ class Maximum(Estimates):
         """
         wide = copy.copy(self)
         wide.c_hat = checked_c_hat(c_hat)
-        wide.uncertainty = self.uncertainty.widened(wide.c_hat / self.c_hat)
+        wide._uncertainty = self._uncertainty.widened(wide.c_hat / self.c_hat)
         return wide
 
     def summary(self) -> pd.DataFrame:
@@ -146,23 +146,23 @@ class Maximum(Estimates):
         >>> fit.summary().loc["epsilon: area"].round(2).tolist()
         [-1.15, 0.25, -1.65, -0.66]
         """
-        convert = self.design.to_coefficients
-        index = pd.Index(self.design.names, name="coefficient")
-        estimate, se = convert @ self.theta, self.uncertainty.se(convert.T)
+        convert = self._design.to_coefficients
+        index = pd.Index(self._design.names, name="coefficient")
+        estimate, se = convert @ self.theta, self._uncertainty.se(convert.T)
         table = interval_table(estimate, se, index, probability=False)
-        if sds := self.design.effects.sds:
+        if sds := self._design.effects.sds:
             table.iloc[sds] = sd_table(estimate[sds], np.where(estimate > 0, se, np.nan)[sds], index[sds])
         return table
 
-    def prediction(self, parameter: str, new_data: Any = None) -> tuple[Array, Array]:
+    def _prediction(self, parameter: str, new_data: Any = None) -> tuple[Array, Array]:
         """Probabilities and standard errors as (visit, season, site), of length one where constant."""
         if (by_group := self._for_groups(parameter, new_data)) is not None:
             return by_group["estimate"].to_numpy()[None, None], by_group["se"].to_numpy()[None, None]
-        columns, loading = self.design.columns(parameter, as_table(new_data))
-        if parameter in self.design.fixed:
-            return columns[0] + self.design.fixed[parameter], columns[0]
+        columns, loading = self._design.columns(parameter, as_table(new_data))
+        if parameter in self._design.fixed:
+            return columns[0] + self._design.fixed[parameter], columns[0]
         logits = np.tensordot(loading @ self.theta, columns, 1)
-        return expit(logits), self.uncertainty.se(columns, loading) * expit(logits) * expit(-logits)
+        return expit(logits), self._uncertainty.se(columns, loading) * expit(logits) * expit(-logits)
 
     def predict(self, parameter: str, new_data: Any = None) -> pd.DataFrame:
         """Give a parameter on the probability scale, with its 95% confidence interval.
@@ -192,18 +192,20 @@ class Maximum(Estimates):
         """
         if (by_group := self._for_groups(parameter, new_data)) is not None:
             return by_group
-        chance, se = self.prediction(parameter, new_data)
-        index = self.labels(parameter, chance.shape, new_data)
-        return self.captioned(interval_table(chance.T, se.T, index, probability=True))
+        chance, se = self._prediction(parameter, new_data)
+        index = self._labels(parameter, chance.shape, new_data)
+        return self._captioned(interval_table(chance.T, se.T, index, probability=True))
 
-    def thetas(self, runs: int, seed: Seed = 0) -> Array:
+    def _thetas(self, runs: int, seed: Seed = 0) -> Array:
         """From the estimates' normal approximation. Unsound estimates stay where they are."""
         rng = np.random.default_rng(seed)
-        if self.laplace:
-            return self.laplace.draws(runs, rng, self.c_hat)
-        return self.theta + rng.standard_normal((runs, self.design.size)) @ self.uncertainty.symmetric_root()
+        if self._laplace:
+            return self._laplace.draws(runs, rng, self.c_hat)
+        return (
+            self.theta + rng.standard_normal((runs, self._design.size)) @ self._uncertainty.symmetric_root()
+        )
 
-    def intervals_for(
+    def _intervals_for(
         self, function: Callable[[Array], Any], index: pd.Index | None, probability: bool
     ) -> pd.DataFrame:
         """By the delta method."""
@@ -214,11 +216,11 @@ class Maximum(Estimates):
         centre, step = flat(self.theta), 1e-5
         jacobian = [
             (flat(self.theta + h) - flat(self.theta - h)) / (2 * step)
-            for h in step * np.eye(self.design.size)
+            for h in step * np.eye(self._design.size)
         ]
-        se = self.uncertainty.se(np.reshape(jacobian, (self.design.size, len(centre))))
+        se = self._uncertainty.se(np.reshape(jacobian, (self._design.size, len(centre))))
         # An estimate deep in a boundary does not move at all, which is not the same as being certain.
-        pinned = ~np.any(jacobian, axis=0) & bool(self.uncertainty.flat.size)
+        pinned = ~np.any(jacobian, axis=0) & bool(self._uncertainty.flat.size)
         return interval_table(centre, np.where(pinned, np.nan, se), index, probability)
 
     def occupancy(self) -> pd.DataFrame:
@@ -238,7 +240,7 @@ class Maximum(Estimates):
         >>> fit.occupancy().loc[1, "occupied"].round(2).tolist()
         [1.0, 1.0, 0.1, 0.04]
         """
-        states = np.where(self.design.determined(), self.likelihood.by_site(self.theta)[1], np.nan)
+        states = np.where(self._design.determined(), self._likelihood.by_site(self.theta)[1], np.nan)
         index = pd.MultiIndex.from_product([self.surveys.sites, self.surveys.seasons])
         return pd.DataFrame(states.T.reshape(len(index), -1), index, list(self.model.states))
 

@@ -35,7 +35,9 @@ class SpeciesLikelihood:
         for number in range(len(design.effects.by_site)):  # no search refines this grid later
             design.effects = design.effects.refined(number)
         self.to_theta = np.linalg.inv(design.whiten).T
-        codes = (model.coding.encode(surveys.by_species[..., [number]]).T for number in range(self.n_species))
+        codes = (
+            model._coding.encode(surveys.by_species[..., [number]]).T for number in range(self.n_species)
+        )
         self.records = [replace(pooled, visits=np.ascontiguousarray(own)) for own in codes]
 
         by_visit = varies_by_visit(design, design.matrices)
@@ -50,7 +52,7 @@ class SpeciesLikelihood:
             )
             for first in range(0, self.n_species, size)
         ]
-        no_visits = replace(pooled, visits=np.full_like(pooled.visits, model.coding.blank))
+        no_visits = replace(pooled, visits=np.full_like(pooled.visits, model._coding.blank))
         self._habitat = Likelihood(design, no_visits) if model.suitability else None
 
     def __call__(self, w: Array) -> tuple[Array, Array]:
@@ -69,7 +71,7 @@ class SpeciesLikelihood:
     def occupied(self, w: Array) -> Array:
         """(season, species, site): the chance that the species was there, given all its records."""
         design, parts = self.design, []
-        inside, nodes = design.model.membership(design.model.subjects[0]), len(design.effects.prior)
+        inside, nodes = design.model._membership(design.model._subjects[0]), len(design.effects.prior)
         for rows, evidence in self._blocks:
             rates = design.rates(design.effects.at_nodes(w[rows] @ self.to_theta))
             chances = evidence.smooth(rates, prior=design.effects.prior).states[inside].sum(axis=0)

@@ -28,7 +28,7 @@ REACH = 25  # logits: beyond this, a limit is the boundary itself
 def intervals(fit: Maximum, name: str, new_data: pd.DataFrame | None, level: float) -> pd.DataFrame:
     if not 0 < level < 1:
         raise ModelError(f"level is {level!r}. Give a number between 0 and 1, such as 0.95.")
-    design, drop, columns = fit.design, fit.c_hat * chdtri(1, 1 - level) / 2, ["estimate", "lower", "upper"]
+    design, drop, columns = fit._design, fit.c_hat * chdtri(1, 1 - level) / 2, ["estimate", "lower", "upper"]
     for placed in design.effects.all:
         if name == placed.effect.name:
             return pd.DataFrame([np.divide(_sd_limits(fit, placed, drop), placed.scale)], [name], columns)
@@ -37,7 +37,7 @@ def intervals(fit: Maximum, name: str, new_data: pd.DataFrame | None, level: flo
         size = np.linalg.norm(direction)
         return pd.DataFrame([size * _limits(fit, direction / size, drop)], [name], columns)
     matrix, loading = design.columns(name, new_data)
-    index = fit.labels(name, matrix.shape[1:], new_data)
+    index = fit._labels(name, matrix.shape[1:], new_data)
     if name in design.fixed:
         return pd.DataFrame(design.fixed[name], index, columns)
     rows = matrix.T.reshape(len(index), -1)
@@ -50,19 +50,19 @@ def intervals(fit: Maximum, name: str, new_data: pd.DataFrame | None, level: flo
 
 def _margin(fit: Maximum, direction: Array, drop: float) -> Margin:
     """How far the profile of `direction @ theta` is above a fall of `drop`. Groups' sds stay at their estimates."""
-    scale = step_scale(fit.likelihood, fit.theta)
+    scale = step_scale(fit._likelihood, fit.theta)
     others = scale @ null_space((direction @ scale)[None])
     along = scale @ scale.T @ direction
     along /= direction @ along
     # Other parameters may have to leave a boundary, and cannot from deep inside it.
-    flat = np.linalg.qr(fit.uncertainty.flat)[0]
+    flat = np.linalg.qr(fit._uncertainty.flat)[0]
     origins = [fit.theta, fit.theta - flat @ (flat.T @ fit.theta)] if flat.size else [fit.theta]
 
     def margin(value: float) -> float:
         starts = np.array([origin + along * (value - direction @ origin) for origin in origins])
         return (
-            max(solution.loglik for solution in optimise(fit.optimum.objective, starts, others, 1e-7))
-            - fit.solution.loglik
+            max(solution.loglik for solution in optimise(fit._optimum.objective, starts, others, 1e-7))
+            - fit._solution.loglik
             + drop
         )
 
@@ -72,7 +72,7 @@ def _margin(fit: Maximum, direction: Array, drop: float) -> Margin:
 def _limits(fit: Maximum, direction: Array, drop: float) -> Array:
     """The estimate of `direction @ theta`, and where its profile has fallen by `drop` on either side."""
     estimate, margin, limits = float(direction @ fit.theta), _margin(fit, direction, drop), []
-    reach = REACH if fit.uncertainty.flat.size else REACH + abs(estimate)
+    reach = REACH if fit._uncertainty.flat.size else REACH + abs(estimate)
     for sign in (-1, 1):
         stranded = abs(estimate) > reach and sign * estimate < 0 and margin(-sign * reach) > 0
         start = -sign * reach if stranded else estimate
@@ -81,12 +81,12 @@ def _limits(fit: Maximum, direction: Array, drop: float) -> Array:
 
 
 def _sd_limits(fit: Maximum, placed: Placed, drop: float) -> list[float]:
-    estimate, direction = fit.theta[placed.sd], np.eye(fit.design.size)[placed.sd]
+    estimate, direction = fit.theta[placed.sd], np.eye(fit._design.size)[placed.sd]
 
     def by_laplace(sd: float) -> float:
         theta = np.where(direction, sd, fit.theta)
         theta[placed.own] *= sd / max(estimate, sd, 1e-9)
-        there = fit.optimum.maximised_from(theta)
+        there = fit._optimum.maximised_from(theta)
         # Once more, since the first search used the expansion at the estimate.
         return there.maximised_from(there.solution.theta).loglik - fit.loglik + drop
 

@@ -135,7 +135,7 @@ class Community:
                 'A community needs Surveys of several species. Use oc.read_surveys(path, species="all").'
             )
         fit = CommunityFit(self, surveys, n, seed, draws)
-        return fit.warn() if warn else fit
+        return fit._warn() if warn else fit
 
 
 class SpeciesFit(Sampled):
@@ -179,16 +179,16 @@ class CommunityFit(Shown):
     ) -> None:
         self.model, self.surveys, self.species, self._seed = model, surveys, surveys.species, seed
         self._likelihood = likelihood = SpeciesLikelihood(model.model, surveys)
-        self.design, self._hierarchy = likelihood.design, Hierarchy(likelihood)
+        self._design, self._hierarchy = likelihood.design, Hierarchy(likelihood)
         if not len(self._hierarchy.varying):
             raise ModelError("Every parameter is fixed, so the species cannot differ. Free one.")
         affordable = int(np.clip(DRAWS * AFFORDABLE_CELLS // likelihood.cells, FEWEST_DRAWS, DRAWS))
         self._n_draws = affordable if draws is None else require_count("draws", draws, 20)
-        self.k, self.n = len(self._hierarchy.names), sample_size(self.design, n)
-        if (impossible := np.isinf(likelihood(np.zeros((surveys.n_species, self.design.size)))[0])).any():
+        self.k, self.n = len(self._hierarchy.names), sample_size(self._design, n)
+        if (impossible := np.isinf(likelihood(np.zeros((surveys.n_species, self._design.size)))[0])).any():
             species = listing(np.array(self.species)[impossible], 3)
             raise ImpossibleRecordsError(
-                f"With fixed={self.design.fixed}, the records of {species} are impossible. "
+                f"With fixed={self._design.fixed}, the records of {species} are impossible. "
                 "Free the parameter, or check those records.",
                 f"some sites of {species}",
             )
@@ -199,7 +199,7 @@ class CommunityFit(Shown):
         self.warnings = self._troubles(finished)
 
     def _troubles(self, finished: bool) -> list[OccupancyWarning]:
-        found = design_troubles(self.design)
+        found = design_troubles(self._design)
         if alike := list(np.array(self._hierarchy.names)[self._hierarchy.is_sd & (self._estimate == 0)]):
             message = (
                 f"The estimate of {listing(alike)} is 0, so these surveys show no difference there. "
@@ -235,7 +235,7 @@ class CommunityFit(Shown):
         places = {fold(name): number for number, name in enumerate(self.species)}
         if (number := places.get(fold(species))) is None:
             raise ModelError(f"There is no species {species!r}. Choose from {listing(self.species, 30)}.")
-        (phi, w), sds = self._draws, self.design.effects.sds
+        (phi, w), sds = self._draws, self._design.effects.sds
         samples = w[:, number] @ self._likelihood.to_theta
         samples[:, sds] = phi[:, sds]
         return SpeciesFit(self._likelihood, number, samples)

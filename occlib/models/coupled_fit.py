@@ -20,7 +20,7 @@ class CoupledFit(Fit, FixedPoint):
 
     def profile_interval(self, name: str, new_data: Any = None, level: float = 0.95) -> pd.DataFrame:
         """As for any fit, with the reach held at its estimate. The name "reach" gives that of the reach itself."""
-        if name != "reach" or not self.coupling.reach_estimated or not 0 < level < 1:
+        if name != "reach" or not self._coupling.reach_estimated or not 0 < level < 1:
             return super().profile_interval(name, new_data, level)
         limits = np.exp(self._reaches.limits(self.c_hat * chdtri(1, 1 - level) / 2))
         return pd.DataFrame([[self.reach, *limits]], ["reach"], ["estimate", "lower", "upper"])
@@ -28,7 +28,7 @@ class CoupledFit(Fit, FixedPoint):
     def summary(self) -> pd.DataFrame:
         """As for any fit. If the reach was estimated, each interval takes in the reaches that the data allow."""
         table = super().summary()
-        if not self.coupling.reach_estimated:
+        if not self._coupling.reach_estimated:
             return table
         drop = self.c_hat * Z95**2 / 2
         for loglik, other in self._reaches.within(drop):
@@ -40,10 +40,10 @@ class CoupledFit(Fit, FixedPoint):
 
     def _troubles(self) -> list[OccupancyWarning]:
         found = super()._troubles()
-        if not self.coupling.settled:
+        if not self._coupling.settled:
             message = f"The connectivity had not settled after {MAX_REFITS} refits. Simplify the model."
             found.append(ConvergenceWarning(message))
-        if self.coupling.reach_estimated and np.abs(np.log(self.reach) - self._reaches.bounds).min() < 0.1:
+        if self._coupling.reach_estimated and np.abs(np.log(self.reach) - self._reaches.bounds).min() < 0.1:
             message = (
                 f"The reach ran to {self.reach:.3g}, the end of the range that these sites can show. "
                 "The data do not settle it: give one from what is known of the species."
@@ -53,5 +53,5 @@ class CoupledFit(Fit, FixedPoint):
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         heading, table = super()._display()
-        reach = f", reach = {self.reach:.4g}" if self.coupling.reach_estimated else ""
+        reach = f", reach = {self.reach:.4g}" if self._coupling.reach_estimated else ""
         return f"{heading}{reach} (approximate, with the neighbours' states unknown)", table

@@ -20,7 +20,7 @@ from occlib.surveys import Surveys
 
 
 class RoughFit(Fit):
-    rough = True
+    _rough = True
 
 
 def require_one_model(model: object) -> None:
@@ -45,18 +45,18 @@ def estimate(
     `near` is a fit of a like model to the same surveys, to start from. `rough` keeps its sds for any groups.
     """
     require_one_model(model)
-    records = near.records if near else Records.of(model, surveys)
+    records = near._records if near else Records.of(model, surveys)
     with one_thread():
         if coupled_families(model):
-            return CoupledFit.find(model, surveys, records, n, starts, seed, near)
+            return CoupledFit._find(model, surveys, records, n, starts, seed, near)
         design = Design(model, surveys, records)
-        hints = [design.start_from(near.design, near.theta)] if near else []
+        hints = [design.start_from(near._design, near.theta)] if near else []
         return (RoughFit if rough else Fit)(design, surveys, records, n, starts, seed, hints)
 
 
 def estimate_each(model: Declaration, studies: Sequence[Surveys], starts: int | None) -> list[Fit]:
     """As `estimate` for each. With one start, the studies whose designs agree with the first are optimised together."""
-    if starts != 1 or len(studies) == 1 or coupled_families(model) or model.effects:
+    if starts != 1 or len(studies) == 1 or coupled_families(model) or model._effects:
         return [estimate(model, surveys, starts=starts) for surveys in studies]
     with one_thread():
         records = [Records.of(model, surveys) for surveys in studies]

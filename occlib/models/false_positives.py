@@ -61,7 +61,7 @@ class FalsePositives(Model):
     initial = Dynamic.initial
     transition = Dynamic.transition
     below = [("f", "p")]  # or else "empty" and "occupied" could change places
-    opening = {"f": -3}
+    _opening = {"f": -3}
 
     def __init__(
         self,
@@ -90,11 +90,11 @@ class FalsePositives(Model):
     def settings(self) -> dict[str, Any]:
         return super().settings() | ({"certain": True} if self.certain else {})
 
-    def rivals(self) -> list[Rival]:
-        fixed = self.constraints.fixed
+    def _rivals(self) -> list[Rival]:
+        fixed = self._constraints.fixed
         if {"f", "p"} & fixed.keys():
             return []
-        ties = [" = ".join(tie) for tie in self.constraints.ties if "f" not in tie]
+        ties = [" = ".join(tie) for tie in self._constraints.ties if "f" not in tie]
         never_false = FalsePositives(certain=self.certain, equal=ties, fixed=fixed | {"f": 0})
         never_false = never_false.with_formulas(self.formulas | {"f": "~1"})
         return [Rival(Mixture(never_false.with_neighbours(self.neighbours), on="p"), UNEVEN)]

@@ -100,13 +100,13 @@ class Fit(Maximum, Predictive):
         >>> fit.posterior().predict("p")["estimate"].round(1).tolist()
         [0.6]
         """
-        stated = checked_prior(prior, self.design)
+        stated = checked_prior(prior, self._design)
         key = (seed, draws, self.c_hat, *stated.items())
         if not isinstance(seed, int):
-            return Posterior(self, draws, seed, stated).warn()
+            return Posterior(self, draws, seed, stated)._warn()
         if key not in self._posteriors:  # a trend and its turnover ask for the same one
             self._posteriors[key] = Posterior(self, draws, seed, stated)
-        return self._posteriors[key].warn()
+        return self._posteriors[key]._warn()
 
     def checks(self, coordinates: tuple[str, str] | None = None) -> pd.DataFrame:
         """Test the model's assumptions one at a time, by score tests.

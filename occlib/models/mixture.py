@@ -59,7 +59,7 @@ class Mixture(Model):
         fixed: Fixed = None,
     ) -> None:
         self.base, self.on = model, _checked_families(model, on)
-        self.split = [name for family in self.on for name in model.families[family]]
+        self._split = [name for family in self.on for name in model.families[family]]
         self.n_species, self.n_outcomes = model.n_species, model.n_outcomes
         self.suitability, self.neighbours = model.suitability * 2, model.neighbours
         self.states = tuple(f"{state} {kind}" for kind, state in product(KINDS, model.states))
@@ -89,49 +89,49 @@ class Mixture(Model):
             "equal": as_ties(equal),
             "fixed": dict(require_mapping("fixed", fixed or {}, "{'p_1': 0}")),
         }
-        ties = [self._of(" = ".join(tie), kind) for tie, kind in product(model.constraints.ties, KINDS)]
+        ties = [self._of(" = ".join(tie), kind) for tie, kind in product(model._constraints.ties, KINDS)]
         held = {
-            self._of(name, kind): v for (name, v), kind in product(model.constraints.fixed.items(), KINDS)
+            self._of(name, kind): v for (name, v), kind in product(model._constraints.fixed.items(), KINDS)
         }
         super().__init__(
             model.formulas | {"share": share}, [*ties, *as_ties(equal)], held | dict(fixed or {})
         )
         # Where the kinds are alike, no slope leads them apart.
-        self.opening = dict(model.opening) | {
-            f"{name}_{kind}": model.opening.get(name, 0) + logit
-            for name, (kind, logit) in product(self.split, (("1", -1), ("2", 1)))
+        self._opening = dict(model._opening) | {
+            f"{name}_{kind}": model._opening.get(name, 0) + logit
+            for name, (kind, logit) in product(self._split, (("1", -1), ("2", 1)))
         }
-        self.mirror = self._mirror()
+        self._mirror = self._find_mirror()
 
     def _of(self, text: str, kind: str) -> str:
         """A product or a name, as it is in one kind."""
-        return re.sub(r"\w+", lambda word: f"{word[0]}_{kind}" if word[0] in self.split else word[0], text)
+        return re.sub(r"\w+", lambda word: f"{word[0]}_{kind}" if word[0] in self._split else word[0], text)
 
     def _of_both(self, names: Sequence[str]) -> tuple[str, ...]:
         return tuple(dict.fromkeys(self._of(name, kind) for name, kind in product(names, KINDS)))
 
     def _unsplit(self, parameter: str) -> str:
-        return parameter[:-2] if parameter[:-2] in self.split and parameter[-2] == "_" else parameter
+        return parameter[:-2] if parameter[:-2] in self._split and parameter[-2] == "_" else parameter
 
-    def _mirror(self) -> Mirror | None:
+    def _find_mirror(self) -> Mirror | None:
         """None if a tie or a fixed value already says which kind is which."""
-        pairs = [(f"{name}_1", f"{name}_2") for name in self.split]
+        pairs = [(f"{name}_1", f"{name}_2") for name in self._split]
         other = dict(pairs) | {second: first for first, second in pairs}
-        fixed, ties = self.constraints.fixed, {frozenset(tie) for tie in self.constraints.ties}
+        fixed, ties = self._constraints.fixed, {frozenset(tie) for tie in self._constraints.ties}
         same_values = all(fixed.get(first) == fixed.get(second) for first, second in pairs)
         same_ties = ties == {frozenset(other.get(name, name) for name in tie) for tie in ties}
         share_free = fixed.get("share", 0.5) == 0.5 and not any("share" in tie for tie in ties)
         return Mirror(pairs, ["share"]) if same_values and same_ties and share_free else None
 
-    def unmixed(self) -> Model:
+    def _unmixed(self) -> Model:
         formulas = {family: self.formulas[family] for family in self.base.families}
         return self.base.with_formulas(formulas).with_neighbours(self.neighbours)
 
-    def rivals(self) -> list[Rival]:
+    def _rivals(self) -> list[Rival]:
         """The model with one kind, and each of that model's own rivals with two."""
-        found = [Rival(self.unmixed(), KINDS_ALIKE)]
-        for model, doubt in self.unmixed().rivals():
-            base, on = (model.unmixed(), model.on) if isinstance(model, Mixture) else (model, [])
+        found = [Rival(self._unmixed(), KINDS_ALIKE)]
+        for model, doubt in self._unmixed()._rivals():
+            base, on = (model._unmixed(), model.on) if isinstance(model, Mixture) else (model, [])
             if isinstance(base, Model):
                 found.append(Rival(Mixture(base, [*on, *self.on], self.formulas["share"]), doubt))
         return found
@@ -142,18 +142,18 @@ class Mixture(Model):
         return {"on": on} | share | {name: value for name, value in self._own.items() if value}
 
     def _arguments(self, prefix: str) -> list[str]:
-        return [self.unmixed().with_neighbours(None).as_code(prefix), *super()._arguments(prefix)]
+        return [self._unmixed().with_neighbours(None).as_code(prefix), *super()._arguments(prefix)]
 
     def species_of(self, parameter: str) -> str:
         return "A" if parameter == "share" else self.base.species_of(self._unsplit(parameter))
 
-    def counterpart(self, parameter: str, simpler: Declaration) -> str | None:
+    def _counterpart(self, parameter: str, simpler: Declaration) -> str | None:
         if not isinstance(simpler, Mixture):
             return None
         if parameter == "share":
             return parameter
-        name = self.base.counterpart(self._unsplit(parameter), simpler.base)
-        if name not in simpler.split:
+        name = self.base._counterpart(self._unsplit(parameter), simpler.base)
+        if name not in simpler._split:
             return name
         return None if self._unsplit(parameter) == parameter else f"{name}{parameter[-2:]}"
 
@@ -167,8 +167,8 @@ def _checked_families(model: Model, on: Any) -> list[str]:
     names = list(on) if isinstance(on, Sequence | Mapping | set) and not isinstance(on, str) else [on]
     if not names or not all(isinstance(name, str) and name in model.families for name in names):
         raise ModelError(f"on is {on!r}. Name the families that differ, from {listing(model.families)}.")
-    families = list(dict.fromkeys(tied for name in names for tied in model.tied_families(name)))
-    if all(name in model.constraints.fixed for family in families for name in model.families[family]):
+    families = list(dict.fromkeys(tied for name in names for tied in model._tied_families(name)))
+    if all(name in model._constraints.fixed for family in families for name in model.families[family]):
         raise ModelError(
             f"{listing(families)} is fixed, so the kinds cannot differ in it. Free it, or choose another."
         )

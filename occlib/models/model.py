@@ -79,8 +79,8 @@ class Model(Process):
         fit = estimate(
             self if neighbours is None else self.with_neighbours(neighbours), surveys, n, starts, seed
         )
-        if neighbours and not fit.design.neighbour_terms:
-            term = neighbours.terms(self.species)[0]
+        if neighbours and not fit._design.neighbour_terms:
+            term = neighbours._terms(self.species)[0]
             message = f"No formula names the neighbours, so they play no part. Try gamma='~{term}'."
             fit.warnings.insert(0, FormulaWarning(message))
-        return fit.warn() if warn else fit
+        return fit._warn() if warn else fit

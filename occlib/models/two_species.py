@@ -119,7 +119,7 @@ class TwoSpecies(Model):
     def species_of(self, parameter: str) -> str:
         return next((letter for letter in parameter if letter.isupper()), "A")
 
-    def counterpart(self, parameter: str, simpler: Declaration) -> str | None:
+    def _counterpart(self, parameter: str, simpler: Declaration) -> str | None:
         if not isinstance(simpler, TwoSpecies) or simpler.states != self.states:
             return None
         timed = parameter.startswith(("gammaB", "epsilonB")) and parameter.isalpha()

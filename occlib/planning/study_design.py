@@ -109,9 +109,9 @@ class Scenario:
 
     def against_truth(self, fit: Fit) -> pd.DataFrame:
         table, (values, sds) = fit.estimates(), split_values(self.values)
-        if fit.design.effects:
-            table = pd.concat([table, fit.summary().iloc[fit.design.effects.sds]])
-        truth = {name: float(v) for name, v in self.model.constraints.complete(values).items() if not v.ndim}
+        if fit._design.effects:
+            table = pd.concat([table, fit.summary().iloc[fit._design.effects.sds]])
+        truth = {name: float(v) for name, v in self.model._constraints.complete(values).items() if not v.ndim}
         return table.assign(truth=pd.Series(truth | sds)).dropna(subset="truth")
 
 
@@ -191,7 +191,7 @@ def anticipate(scenario: Scenario, seasons: int, visits: int, large: int = 20_00
     """
     sds = split_values(scenario.values)[1]
     if not all(
-        name.endswith("(site)") for name in [*sds, *(effect.name for effect in scenario.model.effects)]
+        name.endswith("(site)") for name in [*sds, *(effect.name for effect in scenario.model._effects)]
     ):
         raise ModelError(
             "More sites do not average away the effect of a season or a group, so this cannot scale up. Use rehearse."
@@ -202,7 +202,7 @@ def anticipate(scenario: Scenario, seasons: int, visits: int, large: int = 20_00
         and scenario.visited is None
         and not any(map(np.ndim, scenario.values.values()))
     )
-    listable = plain and scenario.model.history_count(seasons, visits) <= LISTABLE
+    listable = plain and scenario.model._history_count(seasons, visits) <= LISTABLE
     if listable:
         surveys = scenario.model.expected(scenario.values, large, seasons, visits)
     else:
@@ -281,10 +281,10 @@ def rehearse(
     """
 
     def outcome(fit: Fit, ratio: float, df: int) -> tuple[pd.DataFrame, float, bool]:
-        if not fit.solution.finished:
+        if not fit._solution.finished:
             raise ArithmeticError("the fit did not converge")
         rejected = float(special.chdtrc(df, ratio) < alpha) if df else np.nan
-        return scenario.against_truth(fit), rejected, bool(fit.uncertainty.flat.size)
+        return scenario.against_truth(fit), rejected, bool(fit._uncertainty.flat.size)
 
     def run(streams: list[np.random.Generator]) -> list[tuple[pd.DataFrame, float, bool]]:
         studies = [scenario.simulate(sites, seasons, visits, rng) for rng in streams]

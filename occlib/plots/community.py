@@ -43,9 +43,9 @@ def responses(
     >>> len(responses(fit, "psi: area", synthetic=True).axes[0].get_yticks())
     12
     """
-    if coefficient not in fit.design.names:
+    if coefficient not in fit._design.names:
         raise ModelError(
-            f"There is no coefficient {coefficient!r}. Choose from {listing(fit.design.names, 30)}."
+            f"There is no coefficient {coefficient!r}. Choose from {listing(fit._design.names, 30)}."
         )
     table = fit.by_species().xs(coefficient, level="coefficient").sort_values("estimate")
     mean, rows = fit.summary().loc[coefficient], np.arange(len(table))

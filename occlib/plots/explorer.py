@@ -26,12 +26,12 @@ def behaviour(model: Process, values: Values, seasons: int, visits: int, seed: i
 
 
 def _through_time(axes: Axes, model: Process, values: Values, seasons: int) -> str:
-    initial, transition = model.chain(model.rates(values, model.stages(seasons)[:-1]))
+    initial, transition = model._chain(model._rates(values, model._stages(seasons)[:-1]))
     states = marginals(initial, alone(transition), range(seasons - 1))[..., 0]
     forever = model.stationary(values).to_numpy()[0] if seasons > 1 else None
     ends = []
     for number, name in enumerate(model.presence):
-        inside, colour = model.membership(name), SPECIES.get(name, GREEN if name == "suitable" else BLUE)
+        inside, colour = model._membership(name), SPECIES.get(name, GREEN if name == "suitable" else BLUE)
         share = states[inside].sum(axis=0)
         axes.plot(np.arange(1, seasons + 1), share, "os^D"[number % 4] + "-", color=colour, ms=4, label=name)
         if forever is not None:

@@ -35,23 +35,23 @@ SLACK = 1e-3  # in log-likelihood, for rounding in the search
 def embed(simple: Fit, rich: Fit, theta: Array | None = None) -> Array | None:
     """The point at which `rich` gives the probabilities that `simple` gives at `theta`, if there is one."""
     theta = simple.theta if theta is None else theta
-    effects = {placed.effect: placed for placed in rich.design.effects.all}
-    if any(placed.effect not in effects for placed in simple.design.effects.all):
+    effects = {placed.effect: placed for placed in rich._design.effects.all}
+    if any(placed.effect not in effects for placed in simple._design.effects.all):
         return None
-    sides, targets = [np.zeros((1, rich.design.size))], [np.zeros(1)]
-    for name in rich.design.parameters:
-        other = rich.model.counterpart(name, simple.model)
+    sides, targets = [np.zeros((1, rich._design.size))], [np.zeros(1)]
+    for name in rich._design.parameters:
+        other = rich.model._counterpart(name, simple.model)
         if other is None or (
-            name in rich.design.fixed and rich.design.fixed[name] != simple.design.fixed.get(other)
+            name in rich._design.fixed and rich._design.fixed[name] != simple._design.fixed.get(other)
         ):
             return None
-        if name in rich.design.fixed:
+        if name in rich._design.fixed:
             continue
-        columns, loading = rich.design.columns(name)
-        if other in simple.design.fixed:
-            logits = np.clip(logit(simple.design.fixed[other]), -30, 30)
+        columns, loading = rich._design.columns(name)
+        if other in simple._design.fixed:
+            logits = np.clip(logit(simple._design.fixed[other]), -30, 30)
         else:
-            own, own_loading = simple.design.columns(other)
+            own, own_loading = simple._design.columns(other)
             logits = np.tensordot(own_loading @ theta, own, 1)
         rows = np.stack(np.broadcast_arrays(*columns, logits), axis=-1).reshape(-1, len(columns) + 1)
         reduced = triangle(rows[~np.isnan(rows).any(axis=1)])
@@ -63,7 +63,7 @@ def embed(simple: Fit, rich: Fit, theta: Array | None = None) -> Array | None:
     solution = np.linalg.lstsq(side, target)[0]
     if not np.linalg.norm(side @ solution - target) < 1e-7 * (1 + np.linalg.norm(target)):
         return None
-    for placed in simple.design.effects.all:
+    for placed in simple._design.effects.all:
         own_place = effects[placed.effect]
         solution[[own_place.sd, *own_place.own]] = theta[[placed.sd, *placed.own]]
     return solution
@@ -71,15 +71,17 @@ def embed(simple: Fit, rich: Fit, theta: Array | None = None) -> Array | None:
 
 def is_nested(simple: Fit, rich: Fit) -> bool:
     """Whether `rich` can do all that `simple` can, judged at a point that has no special structure."""
-    return simple.k <= rich.k and embed(simple, rich, np.sin(np.arange(simple.design.size) + 1.0)) is not None
+    return (
+        simple.k <= rich.k and embed(simple, rich, np.sin(np.arange(simple._design.size) + 1.0)) is not None
+    )
 
 
 def _spans(rich: Fit, simple: Fit, family: str) -> bool:
     """Whether the richer model's columns for a family can make the simpler one's."""
-    own, other = rich.design.typical[family], simple.design.typical[family]
+    own, other = rich._design.typical[family], simple._design.typical[family]
     mixture = np.tensordot(np.sin(np.arange(len(other)) + 1.0), other, 1)
     *columns, defined = np.broadcast_arrays(
-        *own, mixture, rich.design.defined[family] & simple.design.defined[family]
+        *own, mixture, rich._design.defined[family] & simple._design.defined[family]
     )
     reduced = triangle(np.stack(columns, axis=-1)[defined])
     return len(reduced) <= len(own) or abs(reduced[-1, -1]) <= 1e-4 * (1 + np.abs(reduced[:, -1]).max())
@@ -91,12 +93,12 @@ def nesting_faults(fits: Mapping[str, Fit]) -> list[tuple[str, str]]:
 
     def ruled_out(rich: Fit, simple: Fit) -> bool:
         """A short cut for large sets, in which the same few formulas meet again and again."""
-        if rich.records is not simple.records or rich.model.constraints is not simple.model.constraints:
+        if rich._records is not simple._records or rich.model._constraints is not simple.model._constraints:
             return False
-        for family in rich.design.typical:
+        for family in rich._design.typical:
             key = (
-                id(rich.records),
-                id(rich.model.constraints),
+                id(rich._records),
+                id(rich.model._constraints),
                 family,
                 rich.model.formulas[family],
                 simple.model.formulas[family],
@@ -110,7 +112,7 @@ def nesting_faults(fits: Mapping[str, Fit]) -> list[tuple[str, str]]:
     return [
         (rich, simple)
         for rich, simple in permutations(fits, 2)
-        if fits[rich].loglik < fits[simple].loglik - (2 * GRID_ERROR if fits[rich].design.effects else SLACK)
+        if fits[rich].loglik < fits[simple].loglik - (2 * GRID_ERROR if fits[rich]._design.effects else SLACK)
         and fits[rich].k >= fits[simple].k
         and fits[rich].surveys.y.shape == fits[simple].surveys.y.shape
         and not ruled_out(fits[rich], fits[simple])
@@ -126,8 +128,8 @@ def mend_nesting(fits: Mapping[str, Fit]) -> dict[str, Fit]:
         for rich, simple in faults:
             old, start = fits[rich], embed(fits[simple], fits[rich])
             if start is not None and old.loglik < fits[simple].loglik - SLACK:
-                fits[rich] = old.restarted(1, 0, start)
-                fits[rich].start_logliks = np.append(old.start_logliks, fits[rich].loglik)
+                fits[rich] = old._restarted(1, 0, start)
+                fits[rich]._start_logliks = np.append(old._start_logliks, fits[rich].loglik)
         if not faults:
             break
     return fits
@@ -188,7 +190,7 @@ def fit_all(
 
 def _tally(fit: Fit) -> tuple[Array, Array]:
     """The data in the likelihood, whatever the order or grouping of the sites."""
-    visits, suitable, weights = fit.records.take(fit.design.recorded).arrays
+    visits, suitable, weights = fit._records.take(fit._design.recorded).arrays
     first, group = group_rows(visits.T, suitable.T)
     return np.concatenate([visits, suitable[None]])[..., first], np.bincount(group, weights)
 
@@ -346,10 +348,10 @@ def average(
             "The fits list their sites differently. Give new_data, or fit all to the same surveys."
         )
     parts = np.broadcast_arrays(
-        *(a for name in weights.index for a in fits[name].with_c_hat(c_hat).prediction(parameter, new_data))
+        *(a for name in weights.index for a in fits[name].with_c_hat(c_hat)._prediction(parameter, new_data))
     )
     mean, se = _unconditional(weights, np.array(parts[::2]), np.array(parts[1::2]))
-    return interval_table(mean.T, se.T, best.labels(parameter, mean.shape, new_data), probability=True)
+    return interval_table(mean.T, se.T, best._labels(parameter, mean.shape, new_data), probability=True)
 
 
 def _unconditional(weights: pd.Series, estimates: Array, errors: Array) -> tuple[Array, Array]:
@@ -361,7 +363,7 @@ def _unconditional(weights: pd.Series, estimates: Array, errors: Array) -> tuple
 def _average_coefficient(
     fits: Mapping[str, Fit], name: str, weights: pd.Series, c_hat: float
 ) -> pd.DataFrame:
-    known = dict.fromkeys(own for fit in fits.values() for own in fit.design.names if ":" in own)
+    known = dict.fromkeys(own for fit in fits.values() for own in fit._design.names if ":" in own)
     if name not in known:
         raise ModelError(f"No model has the coefficient {name!r}. Choose from {listing(known, 30)}.")
     summaries = (fits[model].with_c_hat(c_hat).summary() for model in weights.index)

@@ -79,14 +79,14 @@ def cross_validate(
     if not all(
         np.array_equal(a, b)
         for fit in fits.values()
-        for a, b in zip(fit.records.arrays, first.records.arrays, strict=True)
+        for a, b in zip(fit._records.arrays, first._records.arrays, strict=True)
     ):
         raise DataError("The fits list their sites differently. Fit all to the same surveys.")
     if hold_out == "sites":
-        if any(fit.design.neighbour_terms for fit in fits.values()):
+        if any(fit._design.neighbour_terms for fit in fits.values()):
             warnings.warn(AMONG_NEIGHBOURS, DependenceWarning, stacklevel=2)
         held = _deal(first, require_count("folds", folds, 2), seed)
-        training = [first.records.weighted(first.records.weights - part) for part in held]
+        training = [first._records.weighted(first._records.weights - part) for part in held]
     elif hold_out == "last season":
         held, training = _last_season(first)
         fits = _able_to_forecast(fits)
@@ -110,7 +110,7 @@ def cross_validate(
 
 def _deal(fit: Fit, folds: int, seed: int) -> Array:
     """(fold, row): how many of each row's sites are in each fold."""
-    counts = fit.records.weights * fit.design.recorded
+    counts = fit._records.weights * fit._design.recorded
     if (counts % 1).any() or counts.sum() < folds:
         raise DataError(
             f"{folds} folds need whole counts of sites, and at least {folds}. There are {counts.sum():g}."
@@ -120,18 +120,18 @@ def _deal(fit: Fit, folds: int, seed: int) -> Array:
 
 
 def _last_season(fit: Fit) -> tuple[Array, list[Records]]:
-    recorded = fit.records.recorded
+    recorded = fit._records.recorded
     if not recorded[-1].any() or recorded[:-1].any(axis=1).sum() < 2:
         raise DataError(
             "Holding out the last season needs records in it, and in two before it. Hold out sites."
         )
-    return (fit.records.weights * recorded[-1])[None], [fit.records.without_season(-1)]
+    return (fit._records.weights * recorded[-1])[None], [fit._records.without_season(-1)]
 
 
 def _able_to_forecast(fits: Mapping[str, Fit]) -> dict[str, Fit]:
     def by_season(fit: Fit) -> bool:
         return any(
-            {"season", "season_visit"} & {*own.names.values()} for own in fit.design.predictors.values()
+            {"season", "season_visit"} & {*own.names.values()} for own in fit._design.predictors.values()
         )
 
     able = {name: fit for name, fit in fits.items() if not by_season(fit)}
@@ -147,14 +147,14 @@ def _scores(fit: Fit, training: Records, starts: int | None, seed: int, given_th
     """Each site's log probability under the model refitted to `training`, and under the fit to everything."""
     # Sites that are held out whole count for nothing in the refit, so they need not be worked through.
     sites = slice(None) if given_the_past else np.flatnonzero(training.weights)
-    matrices = take_sites_of_each(fit.design.matrices, sites)
-    likelihood = Likelihood(fit.design, training.take(sites), matrices)
+    matrices = take_sites_of_each(fit._design.matrices, sites)
+    likelihood = Likelihood(fit._design, training.take(sites), matrices)
     with one_thread():
         # Starting from the fit would leak what was held out.
         theta = maximise(likelihood, starts, seed).solution.theta
-    scores = np.array([fit.likelihood.by_site(at)[0] for at in (theta, fit.theta)])
+    scores = np.array([fit._likelihood.by_site(at)[0] for at in (theta, fit.theta)])
     if given_the_past:
-        if fit.design.effects.by_group:
+        if fit._design.effects.by_group:
             scores[0] = _over_the_last_seasons_effects(fit, theta, seed)
         scores -= [likelihood.by_site(at)[0] for at in (theta, fit.theta)]
     return scores
@@ -163,7 +163,7 @@ def _scores(fit: Fit, training: Records, starts: int | None, seed: int, given_th
 def _over_the_last_seasons_effects(fit: Fit, theta: Array, seed: int) -> Array:
     """Each site's log probability, averaged over the levels that come only in the season which the fit has not seen."""
     unseen, sds = [], []
-    for placed in fit.design.effects.by_group:
+    for placed in fit._design.effects.by_group:
         codes = placed.groups.surveyed.codes
         if "initial" not in placed.stages and not placed.groups.surveyed.lasting:
             levels = np.setdiff1d(codes[:, -1], np.append(codes[:, :-1], -1))
@@ -173,7 +173,9 @@ def _over_the_last_seasons_effects(fit: Fit, theta: Array, seed: int) -> Array:
     normals = np.random.default_rng(seed).permuted(quantiles, axis=1).T  # a Latin hypercube
     thetas = np.tile(theta, (len(normals), 1))
     thetas[:, unseen] = normals * sds
-    return np.asarray(logsumexp([fit.likelihood.by_site(at)[0] for at in thetas], axis=0, b=1 / len(normals)))
+    return np.asarray(
+        logsumexp([fit._likelihood.by_site(at)[0] for at in thetas], axis=0, b=1 / len(normals))
+    )
 
 
 def _ranked(names: list[str], scores: Array, weights: Array) -> pd.DataFrame:

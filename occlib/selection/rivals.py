@@ -45,7 +45,7 @@ class Tried(NamedTuple):
 def alternatives(fit: Fit, checks: Mapping[str, Check]) -> list[Alternative]:
     """The standard ones, and what each failed check points to."""
     assert isinstance(model := fit.model, Model)
-    found = list(_standard(model, fit.surveys.n_seasons)) if fit.records.made.sum(axis=0).max() > 1 else []
+    found = list(_standard(model, fit.surveys.n_seasons)) if fit._records.made.sum(axis=0).max() > 1 else []
     found += [*_rates_by_season(fit, model), *_confounders(fit, model)]
     if "detection" in checks and checks["detection"].advice.addition:
         found += _whatever_the_company(model)
@@ -53,24 +53,24 @@ def alternatives(fit: Fit, checks: Mapping[str, Check]) -> list[Alternative]:
         if check.advice.addition and check.advice.addition not in [one.addition for one in found]:
             (family, text), own = check.advice.addition, model
             if text.split(":")[-1] in set(OCCASIONS) - set(usable(fit.surveys)[0]):
-                if not text.endswith("season") or model.effect(family, "season") in model.effects:
+                if not text.endswith("season") or model._effect(family, "season") in model._effects:
                     continue  # too many levels
                 text = "(1|season)"
             if name == "space" and (located := coordinate_names(fit.surveys)):
                 own = model.with_neighbours(near := Neighbours(*located))
-                text = " + ".join(near.terms(model.species))
-            if not _is_the_same(rival := own.with_term(family, text), model):
+                text = " + ".join(near._terms(model.species))
+            if not _is_the_same(rival := own._with_term(family, text), model):
                 found.append(Alternative(name, rival, check.advice.addition))
     return found
 
 
 def _standard(model: Model, seasons: int) -> Iterator[Alternative]:
     """Each needs repeat visits, and detection to be estimated."""
-    constraints = model.constraints
+    constraints = model._constraints
     if set(model.families["p"]) <= set(constraints.fixed):
         return
-    if model.effect("p", "site") not in model.effects:
-        yield Alternative("uneven", model.with_term("p", "(1|site)"), ("p", "(1|site)"))
+    if model._effect("p", "site") not in model._effects:
+        yield Alternative("uneven", model._with_term("p", "(1|site)"), ("p", "(1|site)"))
     if not isinstance(model, Mixture):
         yield Alternative("kinds", Mixture(model, on="p"))
     if type(model) is Dynamic:
@@ -78,12 +78,12 @@ def _standard(model: Model, seasons: int) -> Iterator[Alternative]:
         false = FalsePositives(equal=ties, fixed=constraints.fixed).with_formulas(model.formulas)
         yield Alternative("false", false := false.with_neighbours(model.neighbours))
         if 1 < seasons <= MAX_FIXED_SEASONS:  # mistakes that grow more common can pass for a spread
-            yield Alternative("false by season", false.with_term("f", "season"))
+            yield Alternative("false by season", false._with_term("f", "season"))
 
 
 def _whatever_the_company(model: Model) -> Iterator[Alternative]:
     """Where detection is uneven, an unseen neighbour can be invoked to explain it. This rival cannot do that."""
-    constraints = model.constraints
+    constraints = model._constraints
     constrained = {*constraints.fixed, *chain(*constraints.ties)}
     if isinstance(model, TwoSpecies) and not constrained & set(model.families["p"]):
         ties = [" = ".join(tie) for tie in constraints.ties] + ["pA = rA", "pB = rBA = rBa"]
@@ -95,7 +95,7 @@ def _whatever_the_company(model: Model) -> Iterator[Alternative]:
 
 def without_time(fit: Fit, family: str) -> str:
     """A family's formula, less every term by which it differs between seasons in the same way at all sites."""
-    predictors = fit.design.predictors[family]
+    predictors = fit._design.predictors[family]
     seasonal = [
         variable
         for variable, name in predictors.names.items()
@@ -108,12 +108,12 @@ def without_time(fit: Fit, family: str) -> str:
 
 def _changing(fit: Fit) -> list[str]:
     """The species' own rates of change. Of tied families, the first stands for all."""
-    model, of_habitat = fit.model, fit.model.habitat_parameters()
+    model, of_habitat = fit.model, fit.model._habitat_parameters()
     return [
         family
-        for family in fit.design.stages.get("transition", [])
-        if family not in fit.design.ignored
-        and family == model.tied_families(family)[0]
+        for family in fit._design.stages.get("transition", [])
+        if family not in fit._design.ignored
+        and family == model._tied_families(family)[0]
         and not of_habitat.intersection(model.families[family])
     ]
 
@@ -122,11 +122,11 @@ def _rates_by_season(fit: Fit, model: Model) -> Iterator[Alternative]:
     """Whatever differs between the seasons is put down to the species, and none of it to detection."""
     changing, seasons = _changing(fit), fit.surveys.n_seasons
     timeless = {
-        tied: without_time(fit, family) for family in changing for tied in model.tied_families(family)
+        tied: without_time(fit, family) for family in changing for tied in model._tied_families(family)
     }
-    timeless |= {family: without_time(fit, family) for family in fit.design.stages["detection"]}
+    timeless |= {family: without_time(fit, family) for family in fit._design.stages["detection"]}
     rival = model.with_formulas(
-        {family: text for family, text in timeless.items() if family not in fit.design.ignored}
+        {family: text for family, text in timeless.items() if family not in fit._design.ignored}
     )
     # A rate of its own for each season can follow a die-off exactly, but a long or small study cannot afford them.
     affordable = (
@@ -134,7 +134,7 @@ def _rates_by_season(fit: Fit, model: Model) -> Iterator[Alternative]:
     )
     own = "species:season" if model.n_species > 1 else "season"
     for family in changing if seasons > 2 else []:
-        rival = rival.with_term(family, own if affordable else "(1|season)")
+        rival = rival._with_term(family, own if affordable else "(1|season)")
     if changing and not _is_the_same(rival, model):
         yield Alternative("rates", rival)
 
@@ -153,8 +153,8 @@ def _confounders(fit: Fit, model: Model) -> Iterator[Alternative]:
     if fit.surveys.n_seasons > 3 and "trend" not in fit.surveys.variables:
         drifting = model
         for family in changing:
-            if not {"trend", "season"} & set(fit.design.predictors[family].names.values()):
-                drifting = drifting.with_term(family, "species:trend")
+            if not {"trend", "season"} & set(fit._design.predictors[family].names.values()):
+                drifting = drifting._with_term(family, "species:trend")
         if drifting is not model:
             yield Alternative("time", drifting)
     if fit.surveys.n_seasons > 2 and not isinstance(model, Mixture):

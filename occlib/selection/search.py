@@ -26,8 +26,8 @@ def separates(fit: Fit) -> bool:
 
     AICc flatters such a model. One level of a label at 0 or 1, such as a season without losses, is no fault.
     """
-    unsound = np.isnan(fit.uncertainty.se(fit.design.to_coefficients.T))
-    return any(": " in name and not name.endswith("]") for name in compress(fit.design.names, unsound))
+    unsound = np.isnan(fit._uncertainty.se(fit._design.to_coefficients.T))
+    return any(": " in name and not name.endswith("]") for name in compress(fit._design.names, unsound))
 
 
 class Selection(dict[str, Fit]):
@@ -107,8 +107,8 @@ class Search:
         plain = estimate(model, offered.surveys, n, starts, seed)
         self.fits: dict[Choice, Fit] = {frozenset(): plain}
         # Tied families share a formula, so the first stands for them all.
-        families = [f for f in offered.terms if f == model.tied_families(f)[0] and offered.terms[f]]
-        self.order = sorted(families, key=lambda family: family not in plain.design.stages["detection"])
+        families = [f for f in offered.terms if f == model._tied_families(f)[0] and offered.terms[f]]
+        self.order = sorted(families, key=lambda family: family not in plain._design.stages["detection"])
 
     def improve(self, family: str, rivals: list[Choice], terms: list[Term]) -> list[Choice]:
         """Step downhill from the leader, then try the close formulas for this family on its rivals."""
@@ -128,7 +128,7 @@ class Search:
     def search_again(self, choice: Choice) -> None:
         """So far it has had one start."""
         old = self.fits[choice]
-        self.fits[choice] = old.restarted(self.starts, self.seed, old.theta)
+        self.fits[choice] = old._restarted(self.starts, self.seed, old.theta)
 
     def mend(self) -> None:
         fits = mend_nesting({self.name(choice): fit for choice, fit in self.fits.items()})
@@ -178,7 +178,7 @@ class Search:
         model = self.model
         for family, terms in self.menu.terms.items():
             if texts := [text for term in terms for text in term[1:] if (family, text) in choice]:
-                model = model.with_term(family, " + ".join(texts))
+                model = model._with_term(family, " + ".join(texts))
         return model
 
     def name(self, choice: Choice) -> str:

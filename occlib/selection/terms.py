@@ -68,7 +68,7 @@ def menu(model: Model, surveys: Surveys, asked: Asked, gaps: str) -> Menu:
     if isinstance(asked, Mapping) and (unknown := asked.keys() - stage_of.keys()):
         raise ModelError(f"terms names {listing(unknown)}. Here they can go in {listing(stage_of)}.")
     if asked is None:
-        names, reasons = usable(surveys, model.coordinates or ())
+        names, reasons = usable(surveys, model._coordinates or ())
         names += connectivities
         for reason in dict.fromkeys(reasons.values()):
             alike = [repr(name) for name in reasons if reasons[name] == reason]
@@ -198,7 +198,7 @@ def _admit(
     found: Menu, given: Surveys, model: Model, family: str, term: Term, gaps: str, by_default: bool
 ) -> bool:
     """Settle the term's gaps, or note why it cannot be tried. A term that the user named must work."""
-    trial = model.with_term(family, term.text)
+    trial = model._with_term(family, term.text)
     try:
         Design(trial, given, Records.of(trial, given))
     except GapError as gap:

@@ -43,19 +43,19 @@ def covariates_of(fit: Fit) -> list[tuple[str, str]]:
     """Each (family, covariate) in its formulas. Of tied families, the first stands for all."""
     return [
         (family, name)
-        for family, predictors in fit.design.predictors.items()
-        if family == fit.model.tied_families(family)[0] and family not in fit.design.ignored
+        for family, predictors in fit._design.predictors.items()
+        if family == fit.model._tied_families(family)[0] and family not in fit._design.ignored
         for name in predictors.names.values()
         if name not in OCCASIONS
     ]
 
 
 def _model_without(fit: Fit, family: str, covariate: str) -> Declaration:
-    predictors = fit.design.predictors[family]
+    predictors = fit._design.predictors[family]
     text = predictors.formula.without(
         next(own for own, name in predictors.names.items() if name == covariate)
     )
-    return fit.model.with_formulas(dict.fromkeys(fit.model.tied_families(family), text))
+    return fit.model.with_formulas(dict.fromkeys(fit.model._tied_families(family), text))
 
 
 def without_covariate(fit: Fit, family: str, covariate: str) -> Fit:
@@ -64,14 +64,14 @@ def without_covariate(fit: Fit, family: str, covariate: str) -> Fit:
 
 def coefficients_of(fit: Fit, family: str, covariate: str) -> list[str]:
     """The names of those that the fit would lose with the covariate. Nothing is refitted."""
-    simpler = Design(_model_without(fit, family, covariate), fit.surveys, fit.records)
-    return list(robust.added(simpler, fit.design))
+    simpler = Design(_model_without(fit, family, covariate), fit.surveys, fit._records)
+    return list(robust.added(simpler, fit._design))
 
 
 def retest(fit: Fit, family: str, covariate: str, without: Fit | None = None) -> tuple[list[str], float]:
     """A covariate's coefficients in one of a fit's formulas, and its p-value given everything else there."""
     without = without or without_covariate(fit, family, covariate)
-    columns = robust.added(without.design, fit.design)
+    columns = robust.added(without._design, fit._design)
     with one_thread():
         return list(columns), robust.p_values(without, [list(columns.values())])[0]
 
@@ -113,7 +113,7 @@ class Tested(Search):
         return selection
 
     def _with_strong_detection(self, choice: Choice) -> Choice:
-        of_detection = self.fits[choice].design.stages["detection"]
+        of_detection = self.fits[choice]._design.stages["detection"]
         offers = [
             offer for offer in self.offers if offer.family in of_detection and offer.term.name != "trend"
         ]
@@ -131,7 +131,7 @@ class Tested(Search):
 
     def _take_out_seasons(self) -> list[str]:
         """The families that may have a season effect, which takes the place of a rate for each season."""
-        design, changing = self.fits[frozenset()].design, []
+        design, changing = self.fits[frozenset()]._design, []
         for family in design.stages.get("transition", []):
             terms = self.menu.terms.get(family, [])
             wanted = self.menu.unasked or any(term.name == "season" for term in terms)
@@ -141,7 +141,7 @@ class Tested(Search):
         if self.menu.unasked and design.seasons > MAX_SEASONS and "p" in self.order:
             changing.insert(0, "p")
         return [
-            family for family in changing if self.model.effect(family, "season") not in self.model.effects
+            family for family in changing if self.model._effect(family, "season") not in self.model._effects
         ]
 
     def _offers(self) -> list[Offer]:
@@ -150,8 +150,8 @@ class Tested(Search):
             for term in (term for term in self.menu.terms[family] if term.name not in OCCASIONS):
                 for form in term.forms:
                     texts = frozenset((family, text) for text in form)
-                    design = Design(self.model_with(texts), self.menu.surveys, plain.records)
-                    offers.append(Offer(family, term, texts, robust.added(plain.design, design)))
+                    design = Design(self.model_with(texts), self.menu.surveys, plain._records)
+                    offers.append(Offer(family, term, texts, robust.added(plain._design, design)))
         return offers
 
     def _by_occasions(self, choice: Choice) -> Choice:
@@ -172,7 +172,7 @@ class Tested(Search):
     def _passing(self, choice: Choice, offers: list[Offer]) -> list[Offer]:
         """Those that pass the test given `choice`, the strongest first."""
         fit = self.fits[choice]
-        terms = [[own for name, own in o.columns.items() if name not in fit.design.names] for o in offers]
+        terms = [[own for name, own in o.columns.items() if name not in fit._design.names] for o in offers]
         with one_thread():
             p_values = robust.p_values(fit, terms) if offers else []
         return [offers[i] for i in np.argsort(p_values) if robust.best_of(p_values[i], self.tests) < ALPHA]

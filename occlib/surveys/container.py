@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from occlib.arrays import Array
-from occlib.completion import HidesInternals
 from occlib.errors import DataError, listing, require_count, require_mapping
 from occlib.labels import natural_key
 from occlib.signatures import spell_out
@@ -52,7 +51,7 @@ class Origin:
     plan: Any = None  # a table's `Layout`
 
 
-class Surveys(HidesInternals):
+class Surveys:
     """Detections and covariates, in the form that every model takes.
 
     Most come from `oc.read_surveys`, but you can build them from arrays. A pandas Series or DataFrame is matched to
@@ -121,16 +120,16 @@ class Surveys(HidesInternals):
             )
         self.n_sites, self.n_seasons, self.n_visits, self.n_species = self.by_species.shape
         self.y = self.by_species[..., 0] if self.n_species == 1 else self.y
-        self.coding, self.n_outcomes = Coding(self.n_species, n_outcomes), int(n_outcomes)
+        self._coding, self.n_outcomes = Coding(self.n_species, n_outcomes), int(n_outcomes)
         self.sites = _labels("site", sites, self.n_sites)
         self.seasons = _labels("season", seasons, self.n_seasons)
         self.visits = _labels("visit", visits, self.n_visits)
-        self.species = tuple(species or self.coding.letters)
+        self.species = tuple(species or self._coding.letters)
         # A copy may have other seasons than its original, so this note is always made afresh.
         self.notes = [note for note in dict.fromkeys(notes) if not note.startswith(spacing.UNEVEN)]
         if uneven := spacing.uneven_note(list(self.seasons)):
             self.notes.append(uneven)
-        self._check_digits("y", self.y, self.coding, " If it is one more outcome, raise n_outcomes=.")
+        self._check_digits("y", self.y, self._coding, " If it is one more outcome, raise n_outcomes=.")
         given = {str(name): values for name, values in named_covariates(covariates).items()}
         orders = self._orders(sites, [suitable, counts, *given.values()])
 
@@ -323,7 +322,7 @@ class Surveys(HidesInternals):
         levels = {name: order for name, order in self.levels.items() if name not in more}
         return self.replace(covariates=self.covariates | more, aliases=self.aliases, levels=levels)
 
-    def with_aliases(self, aliases: Mapping[str, Any]) -> "Surveys":
+    def _with_aliases(self, aliases: Mapping[str, Any]) -> "Surveys":
         """A copy with more that formulas may name. It shares the arrays, which have been checked."""
         more = copy.copy(self)
         more.aliases = self.aliases | {name: self._check_covariate(name, v) for name, v in aliases.items()}
@@ -355,9 +354,9 @@ class Surveys(HidesInternals):
         check_size(self.n_sites, places[-1] + 1, self.n_visits)
         seasons = int(numbers[0]) + step * np.arange(places[-1] + 1)
         notes = [spacing.skipped_note(skipped)] if len(skipped := np.delete(seasons, places)) else []
-        return self.spread(places, seasons).replace(notes=self.notes + notes)
+        return self._spread(places, seasons).replace(notes=self.notes + notes)
 
-    def spread(self, places: Array, seasons: Any) -> "Surveys":
+    def _spread(self, places: Array, seasons: Any) -> "Surveys":
         """A copy in which the present seasons lie at `places` among `seasons`, and the rest have no visits."""
         check_size(self.n_sites, len(seasons), self.n_visits)
 

@@ -71,9 +71,8 @@ def test_three_species_have_checks_a_bootstrap_and_a_posterior(three):
     assert three.checks()["p_value"].count() == 4 and three.checks()["p_value"].min() > 0.001
     assert 0.5 < three.goodness_of_fit(runs=10).c_hat < 1.5 and residual_picture(three).alt
     assert three.simulate().y.shape == (150, 3, 3, 3) and three.pearson().df > 0
-    small = Three().fit(oc.Surveys(three.surveys.y[:50, :2]), warn=False)
-    drawn = small.posterior(draws=1600).predict("psiC")
-    np.testing.assert_allclose(drawn, alone(small, 2).posterior().predict("psi"), atol=0.03)
+    drawn = three.posterior(draws=1600).predict("psiC")
+    np.testing.assert_allclose(drawn, alone(three, 2).posterior().predict("psi"), atol=0.03)
 
 
 def test_the_checks_see_a_fault_in_the_third_species():
@@ -94,7 +93,7 @@ def test_the_one_step_chances_multiply_to_the_likelihood(model):
     fit = model.fit(
         with_gaps(model.simulate(dict.fromkeys(model.parameters, 0.55), 200, 3, 2), 0.2), starts=1
     )
-    outcome, chance, _ = one_step.events(fit.design, fit.theta, fit.records)
+    outcome, chance, _ = one_step.events(fit._design, fit.theta, fit._records)
     asked = ~np.isnan(outcome)
     assert np.log(np.where(outcome == 1, chance, 1 - chance)[asked]).sum() == pytest.approx(fit.loglik)
 

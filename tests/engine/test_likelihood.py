@@ -115,7 +115,7 @@ def test_sites_are_not_merged_when_the_order_of_their_visits_matters(p):
         DYNAMIC | {"p": [[[0.9, 0.5, 0.2]]]}, 300, 2, 3, covariates={"wind": wind}
     )
     fit = oc.Dynamic(p=p).fit(surveys)
-    assert len(fit.likelihood.weights) == len(set(surveys.histories()))
+    assert len(fit._likelihood.weights) == len(set(surveys.histories()))
     assert fit.loglik == pytest.approx(oc.Dynamic().loglik(surveys, fit.values()))
     assert np.reshape(fit.values()["p"], (-1, 3))[0] == pytest.approx([0.9, 0.5, 0.2], abs=0.1)
     again = fit.goodness_of_fit(runs=19)  # whose refits merge sites too
@@ -141,9 +141,9 @@ def test_long_histories_do_not_underflow(shape):
 @pytest.mark.parametrize("gamma", ["~1", "~x + season"])
 def test_rescaling_changes_nothing(monkeypatch, gamma):
     fit = oc.Dynamic(gamma=gamma).fit(study(), starts=1)
-    plain = fit.likelihood(fit.theta + 0.5)
+    plain = fit._likelihood(fit.theta + 0.5)
     monkeypatch.setattr("occlib.engine.forward_backward.FAINT", np.inf)
-    for ours, theirs in zip(fit.likelihood(fit.theta + 0.5), plain, strict=True):
+    for ours, theirs in zip(fit._likelihood(fit.theta + 0.5), plain, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-10)
 
 
@@ -164,7 +164,7 @@ def test_blocks_and_the_pilot_sample_change_nothing(monkeypatch):
     whole = model.fit(surveys, starts=1)
     monkeypatch.setattr(likelihood, "BLOCK_CELLS", 1)
     parts = model.fit(surveys, starts=1)
-    assert len(parts.likelihood.blocks) > 3 and parts.loglik == pytest.approx(whole.loglik, abs=1e-6)
+    assert len(parts._likelihood.blocks) > 3 and parts.loglik == pytest.approx(whole.loglik, abs=1e-6)
     np.testing.assert_allclose(parts.occupancy(), whole.occupancy(), atol=1e-4)
 
 

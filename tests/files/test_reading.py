@@ -271,32 +271,29 @@ JUNK = [
 ]
 
 
-@pytest.mark.parametrize("examples", [250, pytest.param(1000, marks=pytest.mark.slow)])
-def test_a_damaged_file_gives_a_result_or_a_clear_error(read, examples):
-    @settings(max_examples=examples)
-    @given(
-        st.sampled_from(SAMPLES),
-        st.lists(st.tuples(st.integers(0, 300), st.integers(0, 12), st.sampled_from(JUNK)), max_size=4),
-    )
-    def check(sample, damage):
-        text, name, options = sample
-        content = text.encode()
-        for place, cut, junk in damage:
-            place %= len(content) + 1
-            content = content[:place] + junk + content[place + cut :]
-        try:
-            assert np.isin(np.nan_to_num(read(content, name, **options).y), (0, 1)).all()
-        except oc.DataError as error:
-            assert str(error).startswith(f"{name}: ")
-
-    check()
+@settings(max_examples=1000)
+@given(
+    st.sampled_from(SAMPLES),
+    st.lists(st.tuples(st.integers(0, 300), st.integers(0, 12), st.sampled_from(JUNK)), max_size=4),
+)
+def test_a_damaged_file_gives_a_result_or_a_clear_error(read, sample, damage):
+    text, name, options = sample
+    content = text.encode()
+    for place, cut, junk in damage:
+        place %= len(content) + 1
+        content = content[:place] + junk + content[place + cut :]
+    try:
+        assert np.isin(np.nan_to_num(read(content, name, **options).y), (0, 1)).all()
+    except oc.DataError as error:
+        assert str(error).startswith(f"{name}: ")
 
 
 def test_names_keep_their_symbols(read):
     surveys = read(LONG.replace("depth", "area (m²)").replace("007", "№ ½"))
     assert list(surveys.sites) == ["Étang 2", "№ ½"]
     assert (
-        "psi: area (m²)" in oc.fit_all({"area": oc.Dynamic(psi="~`area (m²)`")}, surveys)["area"].design.names
+        "psi: area (m²)"
+        in oc.fit_all({"area": oc.Dynamic(psi="~`area (m²)`")}, surveys)["area"]._design.names
     )
 
 

@@ -58,7 +58,7 @@ def test_the_stopping_rule_is_boender_and_rinnooy_kans(maxima, starts):
 @pytest.mark.parametrize("model", [oc.Dynamic("~x", p="~visit"), oc.Dynamic(gamma="~season")])
 def test_the_maximum_is_the_one_that_scipy_finds(model):
     fit = model.fit(study())
-    theirs = minimize(lambda theta: -fit.likelihood(theta)[0], np.zeros(fit.k), method="BFGS")
+    theirs = minimize(lambda theta: -fit._likelihood(theta)[0], np.zeros(fit.k), method="BFGS")
     assert fit.loglik == pytest.approx(-theirs.fun, abs=1e-6)
 
 

@@ -135,7 +135,7 @@ def test_any_model_takes_a_grouping_in_its_first_season(model):
 def test_a_covariate_called_site_is_a_grouping_like_any_other(fit):
     surveys = fit.surveys.with_covariates({"Site": fit.surveys.covariates["region"]})
     assert oc.Dynamic(gamma="~(1|Site)").fit(surveys).loglik == pytest.approx(fit.loglik)
-    assert oc.Dynamic(p="~(1|Site)").fit(fit.surveys, warn=False).design.names[-1] == "p: sd(site)"
+    assert oc.Dynamic(p="~(1|Site)").fit(fit.surveys, warn=False)._design.names[-1] == "p: sd(site)"
 
 
 @pytest.mark.parametrize(

@@ -96,7 +96,7 @@ def test_counts_equal_repeated_sites_and_the_seed_fixes_the_fit():
     pd.testing.assert_frame_equal(weighted.summary(), oc.Dynamic().fit(doubled).summary(), atol=1e-6)
     assert weighted.n == 80
     assert (
-        oc.Dynamic().fit(doubled, seed=3).start_logliks == oc.Dynamic().fit(doubled, seed=3).start_logliks
+        oc.Dynamic().fit(doubled, seed=3)._start_logliks == oc.Dynamic().fit(doubled, seed=3)._start_logliks
     ).all()
 
 
@@ -126,7 +126,9 @@ def test_starts_that_disagree_are_reported():
     model = oc.Dynamic("~x", "~x + kind", "~x + kind", "~x")
     with pytest.warns(oc.OccupancyWarning) as caught:
         fit = model.fit(with_gaps(study(20, 3, 2), 0.3), starts=20)
-    assert np.ptp(fit.start_logliks) > 1 and oc.ConvergenceWarning in [warning.category for warning in caught]
+    assert np.ptp(fit._start_logliks) > 1 and oc.ConvergenceWarning in [
+        warning.category for warning in caught
+    ]
 
 
 @pytest.mark.parametrize("value", [0, 1])

@@ -58,7 +58,7 @@ def test_degrees_are_measured_in_metres_in_either_order():
     # At 60 degrees north, a degree of longitude is half of the 111.195 km of one of latitude.
     covariates = {"Lat_dd": [60, 60, 61], "Lon_dd": [10, 11, 10]}
     for names in (("Lon_dd", "Lat_dd"), ("Lat_dd", "Lon_dd")):
-        landscape = oc.Neighbours(*names).landscape(covariates, pd.RangeIndex(3))
+        landscape = oc.Neighbours(*names)._landscape(covariates, pd.RangeIndex(3))
         distances = -1e5 * np.log(landscape.connectivity(np.array([1.0, 0, 0]), 1e5)[1:])
         assert distances == pytest.approx([55_597, 111_195], rel=1e-4)
 
@@ -229,7 +229,7 @@ def test_straight_distances_give_the_fit_that_coordinates_give(reach):
 
 def test_colonists_cross_only_where_there_is_a_way():
     downstream = [[0, np.nan, np.inf], [10, 0, np.nan], [30, 20, 0]]
-    landscape = oc.Neighbours(distances=downstream).landscape({}, pd.RangeIndex(3))
+    landscape = oc.Neighbours(distances=downstream)._landscape({}, pd.RangeIndex(3))
     assert landscape.connectivity(np.ones(3), 10) == pytest.approx([0, np.exp(-1), np.exp(-3) + np.exp(-2)])
     with pytest.raises(oc.DataError, match="3, 3.*100 sites"):
         oc.Dynamic(gamma="~neighbours").fit(

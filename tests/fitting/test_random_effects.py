@@ -82,7 +82,7 @@ def test_two_site_effects_match_a_double_integral(two):
 
 def test_a_forecast_uses_each_sites_own_effects_and_a_projection_averages_them(two):
     fit, _, values, joint = two
-    later = fit.surveys.spread(np.arange(6), range(1, 9)).take(np.arange(5))
+    later = fit.surveys._spread(np.arange(6), range(1, 9)).take(np.arange(5))
     seen = later.replace(y=np.where(np.arange(8)[:, None] == 7, [1, np.nan, np.nan], later.y))
     # The chance of a detection two seasons on, over that of detecting what is there.
     ahead = np.array([np.exp(oc.Dynamic().log_probabilities(seen, own)) / own["p"] for own in values])
@@ -102,12 +102,12 @@ def test_a_forecast_uses_each_sites_own_effects_and_a_projection_averages_them(t
 
 def test_the_one_step_chances_multiply_to_the_likelihood(two):
     fit = two[0]
-    outcome, chance, _ = one_step.events(fit.design, fit.theta, fit.records)
+    outcome, chance, _ = one_step.events(fit._design, fit.theta, fit._records)
     assert np.log(np.where(outcome == 1, chance, 1 - chance)[~np.isnan(outcome)]).sum() == pytest.approx(
         fit.loglik
     )
-    so_far = fit.likelihood.so_far(fit.theta)
-    early = Likelihood(fit.design, fit.records.without_season(5).without_season(4))
+    so_far = fit._likelihood.so_far(fit.theta)
+    early = Likelihood(fit._design, fit._records.without_season(5).without_season(4))
     np.testing.assert_allclose(so_far[:, 3], early.by_site(fit.theta)[1][:, 3], atol=1e-9)
 
 
@@ -144,7 +144,7 @@ def test_the_gradient_is_exact_for_any_model_and_any_effects(model, seed):
     families, formulas = list(model.families), {}
     for family in rng.choice(families, 2):
         formulas[family] = "~x + (1|site)"
-    family = model.family_of[rng.choice(model.tables[rng.choice(["transition", "detection"])].parameters)]
+    family = model.family_of[rng.choice(model._tables[rng.choice(["transition", "detection"])].parameters)]
     formulas[family] = formulas.get(family, "~1") + " + (1 | season)"
     surveys = random_study(model, rng, 8, 3, 2).with_covariates({"x": rng.normal(size=8)})
     model = model.with_formulas(formulas)
@@ -181,14 +181,14 @@ def test_the_grid_is_refined_where_many_visits_need_it():
     exact = logsumexp(
         found * np.log(p) + (200 - found) * np.log1p(-p) + norm.logpdf(z), axis=1, b=0.002
     ).sum()
-    assert fit.design.effects.levels[0] > 2 and fit.loglik == pytest.approx(exact, abs=0.03)
+    assert fit._design.effects.levels[0] > 2 and fit.loglik == pytest.approx(exact, abs=0.03)
 
 
 @pytest.mark.parametrize("formulas", [{"p": SITE}, {"p": SEASON}], ids=str)
 def test_an_sd_of_zero_is_a_boundary_and_leaves_the_plain_model(formulas):
     surveys = oc.Dynamic().expected(DYNAMIC, 400, 3, 2)
     plain, fit = oc.Dynamic().fit(surveys), oc.Dynamic(**formulas).fit(surveys)
-    name = fit.design.names[-1]
+    name = fit._design.names[-1]
     assert (
         fit.loglik == pytest.approx(plain.loglik, abs=1e-3)
         and is_nested(plain, fit)
@@ -242,12 +242,12 @@ def test_what_is_not_offered_is_refused_with_what_is(formulas):
 
 def test_a_bar_inside_a_term_or_a_name_is_no_effect():
     surveys = study(**{"(1|site)": np.arange(150) % 3})
-    assert not oc.Dynamic(p="~I((x > 1) | (x < -1)) + `(1|site)`").fit(surveys).design.effects
+    assert not oc.Dynamic(p="~I((x > 1) | (x < -1)) + `(1|site)`").fit(surveys)._design.effects
 
 
 def test_tied_families_share_one_effect():
     fit = oc.Dynamic(gamma=SITE, epsilon=SITE, equal="gamma = epsilon").fit(study())
-    assert fit.design.names == ["psi", "gamma=epsilon", "p", "gamma=epsilon: sd(site)"]
+    assert fit._design.names == ["psi", "gamma=epsilon", "p", "gamma=epsilon: sd(site)"]
     with pytest.raises(oc.ModelError, match="same formula"):
         oc.Dynamic(gamma=SITE, equal="gamma = epsilon").fit(study())
 
@@ -277,7 +277,7 @@ def test_the_effect_mends_the_check_and_wins_the_comparisons():
     assert oc.compare(fits).index[0] == oc.cross_validate(fits, starts=1).index[0] == "uneven"
     again = oc.Dynamic(p=SITE).fit(fits["uneven"].simulate(1))
     assert abs(sd(again, "p: sd(site)") - sd(fits["uneven"], "p: sd(site)")) < 0.5
-    assert oc.select(oc.Dynamic(p=SITE), surveys, terms=["x"]).best.design.effects
+    assert oc.select(oc.Dynamic(p=SITE), surveys, terms=["x"]).best._design.effects
 
 
 def test_a_held_out_season_is_scored_over_its_random_effect():
@@ -291,7 +291,9 @@ def test_a_held_out_season_is_scored_over_its_random_effect():
     whole = [
         oc.Dynamic().log_probabilities(surveys, moved(early.values(), epsilon=shift)) for shift in shifts
     ]
-    expected = (logsumexp(whole, axis=0, b=WEIGHTS[:, None]) - early.likelihood.by_site(early.theta)[0]).sum()
+    expected = (
+        logsumexp(whole, axis=0, b=WEIGHTS[:, None]) - early._likelihood.by_site(early.theta)[0]
+    ).sum()
     assert oc.cross_validate({"a": fit}, hold_out="last season")["log_score"]["a"] == pytest.approx(
         expected, abs=0.5
     )
@@ -345,7 +347,7 @@ def test_an_outlook_allows_for_a_season_sd_that_was_estimated_at_zero():
 def test_every_model_takes_effects_and_answers_every_question(model):
     rng = np.random.default_rng(0)
     values = {name: rng.uniform(0.35, 0.65) for name in model.parameters} | {
-        e.name: 0.8 for e in model.effects
+        e.name: 0.8 for e in model._effects
     }
     values |= {name: 0.05 for name, _ in model.below}
     fit = estimate(
@@ -357,7 +359,7 @@ def test_every_model_takes_effects_and_answers_every_question(model):
         {family: text.split("+ (")[0] if "neigh" in text else "~1" for family, text in model.formulas.items()}
     )
     assert fit.loglik > estimate(plain, fit.surveys.replace(aliases={}), starts=1).loglik - 0.05
-    thetas = fit.thetas(5)
+    thetas = fit._thetas(5)
     assert np.isfinite(thetas).all() and fit.simulate().y.shape == fit.surveys.y.shape
     for table in (fit.project(ahead=1), fit.forecast(ahead=1), fit.random_effects(), fit.residuals()):
         assert table.iloc[:, 0].notna().all()

@@ -31,7 +31,7 @@ def test_the_one_step_chances_multiply_to_the_likelihood(model):
     if model.suitability:
         surveys = surveys.replace(suitable=np.where(np.arange(4) == 1, np.nan, surveys.suitable))
     fit = quick(model, surveys)
-    outcome, chance, _ = one_step.events(fit.design, fit.theta, fit.records)
+    outcome, chance, _ = one_step.events(fit._design, fit.theta, fit._records)
     assert np.log(np.where(outcome == 1, chance, 1 - chance)[~np.isnan(outcome)]).sum() == pytest.approx(
         fit.loglik
     )

@@ -58,7 +58,7 @@ def test_the_prior_does_not_depend_on_a_covariates_origin_or_units_and_has_the_r
     surveys = study(60, 2)
     far = surveys.with_covariates({"x": surveys.covariates["x"] * 100 + 3000})
     fits = [estimate(oc.Dynamic("~x + I(x**2) + kind"), s) for s in (surveys, far)]
-    priors = [draws.Prior(fit.design) for fit in fits]
+    priors = [draws.Prior(fit._design) for fit in fits]
     near, distant = (prior(fit.theta[None]) for prior, fit in zip(priors, fits, strict=True))
     assert near[0] == pytest.approx(distant[0], abs=0.01)
     assert near[1][0] == pytest.approx(

@@ -127,7 +127,7 @@ def test_richness_by_site_is_never_below_what_was_seen_and_averages_to_the_seaso
 )
 def test_any_model_of_one_species_will_do(model):
     rng, records = np.random.default_rng(0), []
-    sds = {effect.name: 1.0 for effect in model.effects}
+    sds = {effect.name: 1.0 for effect in model._effects}
     for _ in range(6):
         values = {name: expit(rng.normal(0, 0.4)) for name in model.parameters} | {"f": 0.05} | sds
         records.append(model.simulate({n: values[n] for n in (*model.parameters, *sds)}, 50, 4, 4, rng).y)

@@ -59,8 +59,8 @@ def test_checks_name_the_mixture_and_it_mends_them(uneven):
 def test_the_kinds_come_in_one_order_from_any_start(uneven):
     model = oc.Mixture(oc.Dynamic(p="~parameter:x"), "p", share="~x")
     fit = model.fit(uneven)
-    from_the_other_side = fit.restarted(1, 0, -fit.design.origin)
-    assert not np.allclose(from_the_other_side.solution.theta, fit.theta, atol=0.1)
+    from_the_other_side = fit._restarted(1, 0, -fit._design.origin)
+    assert not np.allclose(from_the_other_side._solution.theta, fit.theta, atol=0.1)
     np.testing.assert_allclose(from_the_other_side.summary(), fit.summary(), atol=1e-3)
 
 
@@ -74,7 +74,7 @@ def test_the_posterior_keeps_the_kinds_in_order():
 
 def test_ties_and_fixed_values_carry_over_and_may_say_which_kind_is_which(uneven):
     tied = oc.Mixture(oc.Dynamic(equal="gamma = epsilon", fixed={"psi": 0.7}), "gamma")
-    assert estimate(tied, uneven).design.names == ["gamma_1=epsilon_1", "gamma_2=epsilon_2", "p", "share"]
+    assert estimate(tied, uneven)._design.names == ["gamma_1=epsilon_1", "gamma_2=epsilon_2", "p", "share"]
     pinned = oc.Mixture(oc.Dynamic(), "p", fixed={"p_1": 0.75}).fit(uneven).values()
     assert pinned["p_2"] == pytest.approx(0.2, abs=0.05) and pinned["share"] == pytest.approx(0.65, abs=0.1)
 
@@ -85,7 +85,7 @@ def test_a_users_own_model_can_be_mixed_and_written_out():
         {"p": "~x", "share": "~x"}
     )
     again = eval(model.as_code())
-    assert (again.formulas, again.constraints.fixed) == (model.formulas, {"gamma_1": 0})
+    assert (again.formulas, again._constraints.fixed) == (model.formulas, {"gamma_1": 0})
 
 
 def test_select_finds_what_decides_the_kind():

@@ -35,7 +35,7 @@ def simulated(model, truth, sites=200, seed=0):
         "x": rng.uniform(0, 900, sites),
         "y": rng.uniform(0, 900, sites),
     }
-    change = model.tables["transition"].parameters[0]
+    change = model._tables["transition"].parameters[0]
     return model.simulate(
         truth | {change: expit(-1 + 1.5 * covariates["size"])}, sites, 4, 3, rng, covariates
     )
@@ -77,14 +77,14 @@ def test_expected_frequencies_give_back_the_truth(model, truth):
     fit = model.fit(model.expected(truth, 5000, 3, 2))
     assert fit.estimates()["estimate"].to_dict() == pytest.approx(truth, abs=1e-3)
     assert fit.deviance == pytest.approx(0, abs=1e-4)
-    assert fit.pearson().df == model.history_count(3, 2) - 1 - fit.k
+    assert fit.pearson().df == model._history_count(3, 2) - 1 - fit.k
 
 
 @pytest.mark.filterwarnings("ignore::occlib.OccupancyWarning")
 @each_model
 def test_the_rest_of_the_library_works_with_them(model, truth):
     surveys = with_gaps(simulated(model, truth), 0.1)
-    family = model.family_of[model.tables["transition"].parameters[0]]
+    family = model.family_of[model._tables["transition"].parameters[0]]
     best = oc.select(model, surveys, terms={family: ["size"]}).best
     assert "size" in best.model.formulas[family] and best.simulate().n_outcomes == model.n_outcomes
     assert oc.Mixture(best.model, "p").fit(surveys, starts=3).loglik > best.loglik - 0.01

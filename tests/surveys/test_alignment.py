@@ -110,7 +110,7 @@ def test_a_categorical_is_a_factor_in_its_own_order(values, levels):
         Scenario(oc.Dynamic(), DYNAMIC, covariates={"zone": values}).simulate(200, 2, 3),
     ):
         fit = oc.Dynamic(psi="~zone").fit(surveys, starts=1)
-        assert fit.design.names[1:3] == [f"psi: zone[T.{level}]" for level in levels]
+        assert fit._design.names[1:3] == [f"psi: zone[T.{level}]" for level in levels]
         assert fit.predict("psi", {"zone": values[:3]})["estimate"].nunique() == 3
 
 

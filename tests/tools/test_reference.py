@@ -53,6 +53,7 @@ def test_tab_offers_only_what_the_reference_explains():
     with provisionalcompleter():
         offered = {completion.text.split(".")[-1] for completion in completer.completions("fit.", 4)}
     assert {"summary", "aicc"} <= offered and not offered & {"solution", "design", "describe"}
+    assert {"below", "species_of", "family_of"} <= set(dir(fit.model))
 
 
 def test_a_fit_shows_its_summary_in_jupyter():

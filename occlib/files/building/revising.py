@@ -80,7 +80,7 @@ def with_columns_by_season(surveys: Surveys) -> Surveys:
                 note = (
                     f"{columns} were kept apart. If they are one for each season, write {stem!r} in formulas."
                 )
-                surveys = _revised(surveys, note, []).with_aliases({stem: values})
+                surveys = _revised(surveys, note, [])._with_aliases({stem: values})
     return surveys
 
 

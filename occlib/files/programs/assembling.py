@@ -49,7 +49,7 @@ def finish(surveys: Surveys, words: list[str], lines: dict[int, str], options: O
         options.assume(f"This kind of file has no use for {name}=, so it was not used.")
     if len(options.named) == surveys.n_species:
         surveys = surveys.replace(species=options.named)
-    surveys = surveys.spread(*axes.spaced(list(surveys.seasons), options))
+    surveys = surveys._spread(*axes.spaced(list(surveys.seasons), options))
     if surveys.sites.dtype.kind not in "iu":
         axes.note_lookalikes(list(surveys.sites), options)
     first = pd.DataFrame({"text": dict(list(lines.items())[:FIRST_ROWS])}).rename_axis("line")

@@ -61,16 +61,16 @@ def run(
     only: Collection[str] = PASSED,
 ) -> dict[str, Check]:
     """By default every check, and every covariate."""
-    design, surveys = fit.design, fit.surveys
-    located = coordinate_names(surveys, fit.model.coordinates if coordinates is None else coordinates)
+    design, surveys = fit._design, fit.surveys
+    located = coordinate_names(surveys, fit.model._coordinates if coordinates is None else coordinates)
     only = [name for name in PASSED if name in only and (located or name != "space")]
-    events, targets = one_step.events(design, fit.theta, fit.records), score_terms.targets(design)
+    events, targets = one_step.events(design, fit.theta, fit._records), score_terms.targets(design)
     terms = {
         "detection": score_terms.detection(targets, events),
         "memory": score_terms.memory(targets, events),
         "season": score_terms.season(targets, surveys.seasons),
         "visit": score_terms.visit(targets, surveys.n_visits),
-        "season_visit": score_terms.season_visit(targets, np.asarray(fit.records.made.any(axis=2)))
+        "season_visit": score_terms.season_visit(targets, np.asarray(fit._records.made.any(axis=2)))
         if "visit" in only
         else [],
     }
@@ -86,7 +86,7 @@ def run(
         if name not in (located or ()) and "covariates" in only
     }
     everything = [term for own in (*terms.values(), *by_covariate.values()) for term in own]
-    advisor = Advisor(fit, Scores(design, fit.theta, events.outcome, fit.records.weights, everything), terms)
+    advisor = Advisor(fit, Scores(design, fit.theta, events.outcome, fit._records.weights, everything), terms)
     special = {"visit": advisor.by_visit, "covariates": lambda: advisor.by_covariate(by_covariate)}
     return {name: special[name]() if name in special else advisor.check(name) for name in only}
 
@@ -112,7 +112,7 @@ class Advisor:
     def __init__(self, fit: Maximum, scores: Scores, terms: dict[str, list[Term]]) -> None:
         self.model, self.species, self.scores, self.terms = fit.model, fit.surveys.species, scores, terms
         changing = [
-            family for family in fit.design.stages.get("transition", []) if family not in fit.design.ignored
+            family for family in fit._design.stages.get("transition", []) if family not in fit._design.ignored
         ]
         self.changing = sorted(changing, key=lambda family: family != "gamma")
         by_season = [term for term in terms["season"] if term.target.stage == "detection"]
@@ -147,7 +147,7 @@ class Advisor:
 
     def _among_sites(self, sign: str, target: Target) -> Advice:
         first = f"Give {target.family} a site covariate."
-        if self.model.effect(target.family, "site") in self.model.effects:
+        if self.model._effect(target.family, "site") in self.model._effects:
             return Advice(sign, f"{first} Its site effect does not account for it.")
         if target.family in getattr(self.model, "on", ()):
             return Advice(sign, f"{first} Two kinds of site do not account for it.")

@@ -31,7 +31,10 @@ from occlib.inference.checks.stopping_rules import stopping_rule
 from occlib.repeat import batch_size, replicate_in_batches
 from occlib.surveys import check_size
 
-AMONG_NEIGHBOURS = "This test redraws each site alone, with its real connectivity, so it is only a guide. Prefer fit.checks()."
+AMONG_NEIGHBOURS = (
+    "This test redraws each site alone, with its real connectivity, so it is only a guide. "
+    "Prefer fit.checks()."
+)
 MAX_PAIRS = 1_000_000  # of a history and a site, held at once
 
 
@@ -56,7 +59,7 @@ def _given_habitat(
     design: Design, theta: Array, records: Records, matrices: Matrices
 ) -> forward_backward.Pass:
     """The chain before any visit is seen, with transitions kept apart by season and site."""
-    initial, transition = design.model.chain(design.rates(theta, matrices))
+    initial, transition = design.model._chain(design.rates(theta, matrices))
     evidence = habitat_evidence(design.model, records.suitable)
     return forward_backward.forward_backward(
         initial, transition, evidence, np.ones(evidence.shape[-1]), apart=True
@@ -70,11 +73,11 @@ def chi_square(
     model, rates = design.model, design.rates(theta, matrices)
     evidence = habitat_evidence(model, records.suitable)
     states = forward_backward.forward_backward(
-        *model.chain(rates), evidence, np.ones(evidence.shape[-1])
+        *model._chain(rates), evidence, np.ones(evidence.shape[-1])
     ).states
-    outcomes = model.tables["detection"].probabilities(rates["detection"])
+    outcomes = model._tables["detection"].probabilities(rates["detection"])
     with np.errstate(divide="ignore"):
-        logs = np.log(np.einsum("ro,ko...->kr...", model.coding.matches, outcomes)).clip(
+        logs = np.log(np.einsum("ro,ko...->kr...", model._coding.matches, outcomes)).clip(
             min=forward_backward.LOG_ZERO
         )
     visits, seasons, sites = records.visits.shape
@@ -112,7 +115,7 @@ def _expected(histories: Array, owners: Array, cohort: Array, logs: Array, state
 
 
 def bootstrap(fit: Maximum, runs: int, seed: int | None, jobs: int | None) -> GoodnessOfFit:
-    counts, design, theta = fit.records.weights, fit.design, fit.theta
+    counts, design, theta = fit._records.weights, fit._design, fit.theta
     if design.effects:
         raise ModelError("The bootstrap test cannot allow for random effects. Use fit.checks(), which does.")
     if (counts != counts.round()).any():
@@ -125,15 +128,15 @@ def bootstrap(fit: Maximum, runs: int, seed: int | None, jobs: int | None) -> Go
         warnings.warn(message, StoppingRuleWarning, stacklevel=3)
     if design.neighbour_terms:
         warnings.warn(AMONG_NEIGHBOURS, DependenceWarning, stacklevel=3)
-    visits, seasons, _ = fit.records.visits.shape
+    visits, seasons, _ = fit._records.visits.shape
     check_size(int(counts.sum()), seasons, visits)
     sites = np.repeat(np.arange(len(counts)), counts.astype(int) * design.recorded)
-    records = fit.records.take(sites).weighted(np.ones(len(sites)))
+    records = fit._records.take(sites).weighted(np.ones(len(sites)))
     matrices = take_sites_of_each(design.matrices, sites)
     cohorts = _cohorts(records)
     with one_thread():
         chain = _given_habitat(design, theta, records, matrices)
-        scale = step_scale(fit.likelihood, theta)
+        scale = step_scale(fit._likelihood, theta)
         observed = chi_square(design, theta, records, matrices, cohorts)
         detection = design.rates(theta, matrices)["detection"]
     model, coding = design.model, records.coding
@@ -141,7 +144,7 @@ def bootstrap(fit: Maximum, runs: int, seed: int | None, jobs: int | None) -> Go
 
     def redraw(rng: np.random.Generator) -> Records:
         path = sample(chain.states[:, 0], chain.moves, seasons, len(sites), rng)
-        seen = coding.digits[model.observe(path, detection, visits, rng)]
+        seen = coding.digits[model._observe(path, detection, visits, rng)]
         return replace(records, visits=coding.encode(np.where(missing, np.nan, seen)))
 
     def run(streams: list[np.random.Generator]) -> list[Array]:

@@ -26,17 +26,17 @@ class Pearson(NamedTuple):
 
 def _cohorts(fit: Maximum) -> tuple[Array, Array, Array]:
     """Each site's cohort, each site's history within it, and the histories possible in each cohort."""
-    if fit.design.effects.by_group:
+    if fit._design.effects.by_group:
         raise ModelError(
             "Effects of season or of groups tie the sites together, so their histories cannot be "
             "counted one by one. Use fit.checks()."
         )
-    surveys, suitable = fit.surveys, fit.records.habitat.T
+    surveys, suitable = fit.surveys, fit._records.habitat.T
     y = surveys.y.reshape(*suitable.shape, -1)
     made = ~np.isnan(y) | (suitable == 0)[..., None]  # unsuitable habitat needs no visit
-    covariates = [matrix.T for matrix in fit.design.matrices.values() if matrix.shape[-1] > 1]
+    covariates = [matrix.T for matrix in fit._design.matrices.values() if matrix.shape[-1] > 1]
     first, cohort = group_rows(made, np.isnan(suitable), *covariates)
-    history = group_rows(cohort, np.nan_to_num(y), fit.records.suitable.T)[1]
+    history = group_rows(cohort, np.nan_to_num(y), fit._records.suitable.T)[1]
     per_season = float(surveys.n_outcomes) ** made[first].sum(axis=-1) + ~np.isnan(suitable[first])
     return cohort, history, np.exp(np.log(per_season).sum(axis=1).clip(max=600)).round()
 
@@ -47,7 +47,7 @@ def table(fit: Maximum) -> pd.DataFrame:
     first = np.sort(np.unique(history, return_index=True)[1])
     observed = np.bincount(history, counts)[history[first]]
     expected = np.bincount(cohort, counts)[cohort[first]] * np.exp(
-        fit.likelihood.by_site(fit.theta)[0][first]
+        fit._likelihood.by_site(fit.theta)[0][first]
     )
     terms = (observed - expected) ** 2 / expected.clip(min=1e-300)
     index = pd.Index(fit.surveys.take(first).histories(), name="history")

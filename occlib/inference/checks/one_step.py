@@ -54,7 +54,7 @@ def questions(coding: Coding) -> list[tuple[int, int]]:
 def outcomes(model: Declaration, records: Records) -> Array:
     """Each stream's answers. A question is asked only where the level below was reached."""
     y = records.y
-    streams = [np.where(y[s] >= level - 1, y[s] >= level, np.nan) for level, s in questions(model.coding)]
+    streams = [np.where(y[s] >= level - 1, y[s] >= level, np.nan) for level, s in questions(model._coding)]
     if model.suitability:
         streams.append(np.full(records.visits.shape, np.nan))
         streams[-1][0] = records.habitat
@@ -71,9 +71,9 @@ def _agreeing(model: Declaration, seen: Array) -> Iterator[tuple[Array, Array]]:
 
     The second is (outcome, visit, season, site), and takes in this question's answer.
     """
-    agree = np.ones((len(model.outcomes), *seen.shape[1:]), bool)
-    for answers, (level, species) in zip(seen, questions(model.coding), strict=False):
-        yes = model.coding.digits[:, species] >= level
+    agree = np.ones((len(model._outcomes), *seen.shape[1:]), bool)
+    for answers, (level, species) in zip(seen, questions(model._coding), strict=False):
+        yes = model._coding.digits[:, species] >= level
         agree = agree & (answers != 1 - yes[:, None, None, None])
         yield yes, agree
 
@@ -84,9 +84,9 @@ def _filtered(model: Declaration, seen: Array, rates: Mapping[str, Rates], prior
     Here the sites come before the batch. A block may have only one or two, and NumPy is slow on a short last axis.
     """
     _, visits, seasons, sites = seen.shape
-    tables = (*model.chain(rates), model.tables["detection"].probabilities(rates["detection"]))
+    tables = (*model._chain(rates), model._tables["detection"].probabilities(rates["detection"]))
     belief, transition, detection = (np.ascontiguousarray(table.swapaxes(-1, -2)) for table in tables)
-    (states, _, batch), outcomes, nodes = belief.shape, len(model.outcomes), len(prior)
+    (states, _, batch), outcomes, nodes = belief.shape, len(model._outcomes), len(prior)
     members = batch // nodes
     belief = np.broadcast_to(belief * np.resize(prior, batch), (states, sites, batch))
     transition = np.broadcast_to(transition, (states, states, seasons - 1, sites, batch))
@@ -123,7 +123,7 @@ def chances(model: Declaration, seen: Array, rates: Mapping[str, Rates], prior: 
     `prior` the records then update.
     """
     states, outcomes, joint = _filtered(model, seen, rates, prior)
-    possible = model.tables["detection"].possible.reshape(len(states), -1)
+    possible = model._tables["detection"].possible.reshape(len(states), -1)
     chance, present = np.zeros((*seen.shape, states.shape[-1])), np.ones(seen.shape)
     for stream, (yes, agree) in enumerate(_agreeing(model, seen)):
         chance[stream] = _share(outcomes, yes)

@@ -22,12 +22,12 @@ def grouped(fit: Maximum, by: str) -> pd.DataFrame:
     choices = ["season", "visit", *fit.surveys.covariates]
     if not isinstance(by, str) or by not in choices:
         raise ModelError(f"by is {by!r}. Choose from {listing(choices, 20)}.")
-    return _totals(fit, one_step.events(fit.design, fit.theta, fit.records), by)
+    return _totals(fit, one_step.events(fit._design, fit.theta, fit._records), by)
 
 
 def telling_covariates(fit: Maximum) -> list[str]:
     """Those that split the visits into a few groups, with the largest residuals first."""
-    events, sizes = one_step.events(fit.design, fit.theta, fit.records), {}
+    events, sizes = one_step.events(fit._design, fit.theta, fit._records), {}
     for name, values in fit.surveys.covariates.items():
         distinct = pd.Series(values.ravel()).nunique()
         if distinct > 1 and (values.dtype != object or distinct <= MAX_LEVELS):
@@ -42,7 +42,7 @@ def _totals(fit: Maximum, events: one_step.Events, by: str) -> pd.DataFrame:
     kept = made & (groups >= 0)
 
     def total(values: Array) -> Array:
-        return np.bincount(groups[kept], (values * fit.records.weights).T[kept], len(labels))
+        return np.bincount(groups[kept], (values * fit._records.weights).T[kept], len(labels))
 
     tables = {}
     for stream, species in enumerate(surveys.species):

@@ -46,23 +46,23 @@ def best_of(p_value: float, tests: int) -> float:
 
 def _steps(fit: Maximum) -> Array:
     """The estimates, and then a small step from them along each direction that the data pin down."""
-    directions = fit.uncertainty.sound.T / np.sqrt(fit.c_hat)
+    directions = fit._uncertainty.sound.T / np.sqrt(fit.c_hat)
     return np.vstack([fit.theta, fit.theta + STEP * directions])
 
 
 def _site_scores(fit: Maximum) -> Array:
     """(direction, site). Along these directions the observed information is the identity."""
-    logliks = np.array([fit.likelihood.by_site(theta)[0] for theta in _steps(fit)])
-    logliks[:, fit.records.weights == 0] = 0
+    logliks = np.array([fit._likelihood.by_site(theta)[0] for theta in _steps(fit)])
+    logliks[:, fit._records.weights == 0] = 0
     return np.asarray(logliks[1:] - logliks[0]) / STEP
 
 
 def covariances(fit: Maximum, blocks: Array | None = None) -> list[Array]:
     """Of the coefficients: by the model, by the sandwich over sites, and by that over any `blocks` of sites."""
     root, scores, weights = (
-        fit.design.to_coefficients @ fit.uncertainty.sound,
+        fit._design.to_coefficients @ fit._uncertainty.sound,
         _site_scores(fit),
-        fit.records.weights,
+        fit._records.weights,
     )
     roots = [root, root @ (scores * np.sqrt(weights / fit.c_hat))]
     if blocks is not None:
@@ -73,14 +73,14 @@ def covariances(fit: Maximum, blocks: Array | None = None) -> list[Array]:
 
 def p_values(fit: Maximum, terms: Sequence[Sequence[Column]]) -> list[float]:
     """For each term, a score test of adding its columns to the fit. NaN where the data cannot test it."""
-    needed = needed_cells(fit.records)
-    stage_of = {name: stage for stage in fit.design.stages for name in fit.model.tables[stage].parameters}
-    cells = {name: needed[stage] * fit.records.weights for name, stage in stage_of.items()}
+    needed = needed_cells(fit._records)
+    stage_of = {name: stage for stage in fit._design.stages for name in fit.model._tables[stage].parameters}
+    cells = {name: needed[stage] * fit._records.weights for name, stage in stage_of.items()}
     parts = [[_Parts(column, cells) for column in term] for term in terms]
     scores, totals = _scores(fit, [part.own for term in parts for part in term])
     found, ends = [], np.cumsum([len(term) for term in parts], dtype=int)
     for term, own in zip(parts, np.split(scores, ends), strict=False):
-        tests = [_by_site(own, fit.records.weights), *_by_occasion(fit.design, term, totals, cells)]
+        tests = [_by_site(own, fit._records.weights), *_by_occasion(fit._design, term, totals, cells)]
         made = [p_value for p_value in tests if not np.isnan(p_value)]
         found.append(best_of(min(made), len(made)) if made else np.nan)
     return found
@@ -117,7 +117,7 @@ class _Parts:
 
 def _scores(fit: Maximum, columns: Sequence[Column]) -> tuple[Array, dict[str, Array]]:
     """Each site's score for each column, less what refitting would take up. Also each parameter's, over all sites."""
-    thetas, weights = _steps(fit), fit.records.weights
+    thetas, weights = _steps(fit), fit._records.weights
     scores, moved = np.zeros((len(columns), len(weights))), np.zeros((len(columns), len(thetas)))
     totals: dict[str, Array] = defaultdict(lambda: np.zeros(1))
     for sites, residuals in _residuals(fit, thetas):
@@ -136,10 +136,10 @@ def _scores(fit: Maximum, columns: Sequence[Column]) -> tuple[Array, dict[str, A
 
 def _residuals(fit: Maximum, thetas: Array) -> Iterator[tuple[slice, dict[str, Array]]]:
     """For runs of sites, the slope of the likelihood in each parameter's logit, as (visit, season, theta, site)."""
-    design, prior, at_nodes = fit.design, fit.design.effects.prior, fit.design.effects.at_nodes(thetas)
-    spans = {stage: cells.shape[:2] for stage, cells in needed_cells(fit.records).items()}
-    for sites, matrices in one_step.blocks(design, fit.records.visits, len(thetas)):
-        records = fit.records.take(sites)
+    design, prior, at_nodes = fit._design, fit._design.effects.prior, fit._design.effects.at_nodes(thetas)
+    spans = {stage: cells.shape[:2] for stage, cells in needed_cells(fit._records).items()}
+    for sites, matrices in one_step.blocks(design, fit._records.visits, len(thetas)):
+        records = fit._records.take(sites)
         ones = np.ones(len(records.weights))
         apart = {f: np.zeros((*spans[stage], len(ones))) for stage, own in design.stages.items() for f in own}
         rates = design.rates(at_nodes, matrices, apart)
@@ -148,7 +148,7 @@ def _residuals(fit: Maximum, thetas: Array) -> Iterator[tuple[slice, dict[str, A
         for stage, (chance, _) in rates.items():
             successes, failures = np.split(uses[stage], 2)
             slopes = by_node(successes - (successes + failures) * chance, len(prior)).sum(axis=-2)
-            residuals |= dict(zip(design.model.tables[stage].parameters, slopes, strict=True))
+            residuals |= dict(zip(design.model._tables[stage].parameters, slopes, strict=True))
         yield sites, residuals
 
 

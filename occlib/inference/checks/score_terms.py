@@ -21,7 +21,7 @@ CURVE = "curve"
 def targets(design: Design) -> list[Target]:
     """Each family's free parameters, split by species. Those of habitat pull apart, so each stands alone."""
     model = design.model
-    of_habitat = model.habitat_parameters()
+    of_habitat = model._habitat_parameters()
     named = {model.species_of(name) for name in model.parameters}
     found = []
     for stage, families in design.stages.items():

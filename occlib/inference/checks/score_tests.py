@@ -108,7 +108,7 @@ def _shifted(
     """A batch of the fitted rates, and then the same with a small step along each term."""
     batch = {}
     for stage, (chance, logs) in rates.items():
-        names = design.model.tables[stage].parameters
+        names = design.model._tables[stage].parameters
         own = {n: take_sites(t.values, sites) for n, t in enumerate(terms, 1) if t.target.stage == stage}
         visits, seasons, count = np.broadcast_shapes(
             (*chance.shape[1:3], chance.shape[4]), *(v.shape for v in own.values())

@@ -18,7 +18,7 @@ ALPHA = 0.02  # for all the comparisons together: a false alarm only costs the b
 
 def stopping_rule(fit: Maximum) -> str | None:
     """How the visits followed the detections, if they did."""
-    model, records = fit.model, fit.records
+    model, records = fit.model, fit._records
     seen = outcomes(model, records)[: model.n_species]
     # Less what the model expects, since effort may rightly follow a covariate that it holds.
     surplus = np.nan_to_num(seen - _expected(fit))
@@ -43,12 +43,12 @@ def stopping_rule(fit: Maximum) -> str | None:
 
 def _expected(fit: Maximum) -> Array:
     """(species, visit, season, site): the chance of a detection, given the covariates and habitat alone."""
-    model, rates = fit.model, fit.design.rates(fit.theta)
-    evidence = habitat_evidence(model, fit.records.suitable)
-    states = forward_backward(*model.chain(rates), evidence, np.ones(evidence.shape[-1])).states
-    digits = model.coding.digits > 0
+    model, rates = fit.model, fit._design.rates(fit.theta)
+    evidence = habitat_evidence(model, fit._records.suitable)
+    states = forward_backward(*model._chain(rates), evidence, np.ones(evidence.shape[-1])).states
+    digits = model._coding.digits > 0
     detected = np.einsum(
-        "oj,kovts->jkvts", digits, model.tables["detection"].probabilities(rates["detection"])
+        "oj,kovts->jkvts", digits, model._tables["detection"].probabilities(rates["detection"])
     )
     return np.einsum("jkvts,kts->jvts", detected, states)
 

@@ -12,8 +12,8 @@ from occlib.fitting.maximum import Maximum
 
 class Deviations:
     def __init__(self, fit: Maximum) -> None:
-        self.own, self.sds = fit.design.effects.own, fit.design.effects.sd_of_own
-        self.information = np.diag(fit.laplace.information) if fit.laplace else np.empty(0)
+        self.own, self.sds = fit._design.effects.own, fit._design.effects.sd_of_own
+        self.information = np.diag(fit._laplace.information) if fit._laplace else np.empty(0)
 
     def _variance(self, points: Array) -> Array:
         """Of u, before the data."""

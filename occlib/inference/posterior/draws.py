@@ -108,17 +108,17 @@ def checked_prior(prior: Any, design: Design) -> dict[str, tuple[float, float]]:
 def _start(fit: Maximum, deviations: Deviations, prior: Prior, rng: np.random.Generator) -> Chains:
     def density(points: Array, numbers: Array | None = None) -> tuple[Array, Array]:
         thetas = deviations.thetas(points)
-        (loglik, gradient), (log_prior, slope) = fit.likelihood.unpenalised(thetas), prior(thetas)
+        (loglik, gradient), (log_prior, slope) = fit._likelihood.unpenalised(thetas), prior(thetas)
         return deviations.with_prior(points, loglik / fit.c_hat + log_prior, gradient / fit.c_hat + slope)
 
-    origin = fit.design.origin
-    starts = fit.design.effects.with_groups_of(np.array([fit.theta, origin]), origin)
-    solutions = optimise(density, starts, step_scale(fit.likelihood, origin), ROUGH)
+    origin = fit._design.origin
+    starts = fit._design.effects.with_groups_of(np.array([fit.theta, origin]), origin)
+    solutions = optimise(density, starts, step_scale(fit._likelihood, origin), ROUGH)
     mode = max(solutions, key=lambda solution: solution.loglik).theta
     around = Uncertainty(density, mode)
     flat = around.flat / np.linalg.norm(around.flat, axis=0)
     root = np.linalg.cholesky(around.sound @ around.sound.T + flat @ flat.T)
-    return Chains(density, mode, root, rng, fit.design.inside)
+    return Chains(density, mode, root, rng, fit._design.inside)
 
 
 class Posterior(Sampled):
@@ -147,31 +147,31 @@ class Posterior(Sampled):
     def __init__(
         self, fit: Maximum, draws: int, seed: Seed, prior: Mapping[str, tuple[float, float]] | None = None
     ) -> None:
-        super().__init__(fit.design, fit.surveys, fit.records)
-        if not fit.design.k:
+        super().__init__(fit._design, fit.surveys, fit._records)
+        if not fit._design.k:
             raise ModelError("Every parameter is fixed, so there is nothing to sample. Free one.")
         self.c_hat = fit.c_hat
         rounds = -(-require_count("draws", draws, 4 * CHAINS) // CHAINS)
         with one_thread():
             deviations = Deviations(fit)
-            chains = _start(fit, deviations, Prior(fit.design, prior), np.random.default_rng(seed))
+            chains = _start(fit, deviations, Prior(fit._design, prior), np.random.default_rng(seed))
             chains.warm_up()
-            visited = np.empty((0, CHAINS, fit.design.size))
+            visited = np.empty((0, CHAINS, fit._design.size))
             for _ in range(MAX_LENGTHENING):
-                drawn = self.design.in_order(
+                drawn = self._design.in_order(
                     deviations.thetas(chains.run(rounds)).reshape(rounds * CHAINS, -1)
                 )
                 visited = np.concatenate([visited, drawn.reshape(rounds, CHAINS, -1)])
-                coefficients = visited @ self.design.to_coefficients.T
-                self.r_hat = pd.Series(convergence.r_hat(coefficients), self.design.names)
-                self.effective_size = pd.Series(convergence.effective_size(coefficients), self.design.names)
+                coefficients = visited @ self._design.to_coefficients.T
+                self.r_hat = pd.Series(convergence.r_hat(coefficients), self._design.names)
+                self.effective_size = pd.Series(convergence.effective_size(coefficients), self._design.names)
                 poor = ~((self.r_hat <= MAX_R_HAT) & (self.effective_size >= MIN_SIZE))
                 if not poor.any():
                     break
-        self.samples = visited.reshape(-1, fit.design.size)
+        self.samples = visited.reshape(-1, fit._design.size)
         self.theta = np.median(self.samples, axis=0)
         self.warnings = []
-        if fit.k > fit.design.k:
+        if fit.k > fit._design.k:
             message = (
                 "These draws hold the neighbours' reach at its estimate, so the intervals for their slope and its "
                 "intercept are too narrow. Those in fit.summary() allow for the reach."
@@ -198,15 +198,15 @@ class Posterior(Sampled):
 
 def _well_settled(fit: Maximum) -> bool:
     largest = [0.0]
-    for name in fit.design.indices:
-        used = fit.design.predictors[fit.model.family_of[name]].used
-        largest.append(fit.uncertainty.se(*fit.design.columns(name))[used].max())
+    for name in fit._design.indices:
+        used = fit._design.predictors[fit.model.family_of[name]].used
+        largest.append(fit._uncertainty.se(*fit._design.columns(name))[used].max())
     return bool(np.max(largest) <= MAX_NORMAL_SE)
 
 
 def sampling_cost(fit: Maximum) -> float:
     """In cells of a likelihood with two states."""
-    return fit.likelihood.cells * (len(fit.model.states) / 2) ** 2
+    return fit._likelihood.cells * (len(fit.model.states) / 2) ** 2
 
 
 def wants_posterior(fit: Maximum) -> bool:
@@ -216,9 +216,9 @@ def wants_posterior(fit: Maximum) -> bool:
 def plausible(fit: Maximum, posterior: Callable[[Seed], Posterior], runs: int, seed: Seed) -> Array:
     """Values of theta from the normal approximation where that is sound, and otherwise from the posterior."""
     if _well_settled(fit):
-        return fit.thetas(runs, seed)
+        return fit._thetas(runs, seed)
     if wants_posterior(fit):
-        return posterior(seed).thetas(runs, seed)
+        return posterior(seed)._thetas(runs, seed)
     message = (
         "Some estimates are near 0 or 1, or unsettled, so these intervals are rough. "
         "fit.posterior().trend() gives better ones, but is slow on a study this large."
@@ -229,14 +229,14 @@ def plausible(fit: Maximum, posterior: Callable[[Seed], Posterior], runs: int, s
 
 def rough(fit: Maximum, runs: int, seed: Seed) -> Array:
     """From the normal approximation. Where that is unsound, draws that the data reject move towards the estimate."""
-    thetas = fit.thetas(runs, seed)
+    thetas = fit._thetas(runs, seed)
     if _well_settled(fit):
         return thetas
-    thetas, doubtful = fit.design.inside(thetas), np.arange(runs)
-    floor = fit.likelihood.unpenalised(fit.theta[None])[0] - fit.c_hat * chdtri(fit.design.size, 0.001) / 2
+    thetas, doubtful = fit._design.inside(thetas), np.arange(runs)
+    floor = fit._likelihood.unpenalised(fit.theta[None])[0] - fit.c_hat * chdtri(fit._design.size, 0.001) / 2
     with one_thread():
         for _ in range(MAX_HALVINGS):
             if len(doubtful):
-                doubtful = doubtful[~(fit.likelihood.unpenalised(thetas[doubtful])[0] >= floor)]
+                doubtful = doubtful[~(fit._likelihood.unpenalised(thetas[doubtful])[0] >= floor)]
                 thetas[doubtful] = (thetas[doubtful] + fit.theta) / 2
     return thetas

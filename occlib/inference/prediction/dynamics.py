@@ -30,7 +30,7 @@ class Dynamics:
     """
 
     def __init__(self, estimates: Estimates, new_data: pd.DataFrame | None = None) -> None:
-        self.design, self.model, self.surveys = estimates.design, estimates.model, estimates.surveys
+        self.design, self.model, self.surveys = estimates._design, estimates.model, estimates.surveys
         self.coupling, self.new_data = self.design.coupling, new_data
         self.effects = self.design.effects.of_the_chain()
         self.sites = self.surveys.sites if new_data is None else new_data.index
@@ -109,7 +109,7 @@ class Dynamics:
         return take_sites_of_each(self.matrices, sites)
 
     def _shifted(self, theta: Array, matrices: Matrices, shifts: Matrices | None) -> tuple[Array, Array]:
-        return self.model.chain(self.design.rates(theta, matrices, shifts))
+        return self.model._chain(self.design.rates(theta, matrices, shifts))
 
     def _averaged(
         self, thetas: Array, matrices: Matrices, shifts: Matrices | None, node: Array | None = None
@@ -147,7 +147,7 @@ class Dynamics:
         def step(season: int, states: Array) -> Array:
             over_nodes = states.reshape(len(states), -1, states.shape[-1]).sum(axis=1)
             rows = self._rows(min(first + season, self.design.seasons - 2))
-            rows = rows.assign(**coupling.felt(self.model.of_each_species(over_nodes)))
+            rows = rows.assign(**coupling.felt(self.model._of_each_species(over_nodes)))
             now = _at(matrices, season) | {
                 family: self.design.new_columns(family, rows) for family in families
             }
@@ -180,7 +180,7 @@ def _in_season(values: Array, season: int) -> Array:
 
 
 def simulate(estimates: Estimates, seed: Seed) -> Surveys:
-    design, model, surveys = estimates.design, estimates.model, estimates.surveys
+    design, model, surveys = estimates._design, estimates.model, estimates.surveys
     if (shared := surveys.counts != 1).any():
         raise DataError(
             f"Site {listing(surveys.sites[shared], 3)} has a count other than 1. Use model.simulate(fit.values(), ...)."
@@ -198,8 +198,8 @@ def simulate(estimates: Estimates, seed: Seed) -> Surveys:
             shifts[family] = shifts[family][:, :seasons]
     path = Dynamics(estimates).drawn(estimates.theta, shifts, rng)
     detection = design.rates(estimates.theta, design.typical, shifts)["detection"]
-    outcomes = model.observe(path, detection, surveys.n_visits, rng)
-    y = np.where(np.isnan(surveys.y), np.nan, model.outcome_digits()[outcomes.T])
+    outcomes = model._observe(path, detection, surveys.n_visits, rng)
+    y = np.where(np.isnan(surveys.y), np.nan, model._outcome_digits()[outcomes.T])
     suitable = None
     if model.suitability and surveys.suitable is not None:
         suitable = np.where(np.isnan(surveys.suitable), np.nan, np.array(model.suitability)[path.T])

@@ -11,7 +11,7 @@ from occlib.surveys import Surveys
 
 def spans(fit: Maximum, family: str) -> dict[str, tuple[Any, Any]]:
     """For each variable in a family's formula, the values to show and a typical one."""
-    predictors = fit.design.predictors[family]
+    predictors = fit._design.predictors[family]
     found: dict[str, tuple[Any, Any]] = {}
     for variable, name in predictors.names.items():
         observed = pd.Series(np.ravel(fit.surveys.variables.get(name, range(fit.surveys.n_seasons)))).dropna()
@@ -60,7 +60,7 @@ def effects(fit: Maximum) -> pd.DataFrame:
     ['area']
     """
     tables = []
-    for family, predictors in fit.design.predictors.items():
+    for family, predictors in fit._design.predictors.items():
         varied = spans(fit, family) if predictors.row_by_row else {}
         for name, (values, _) in varied.items():
             rows = pd.DataFrame({other: typical for other, (_, typical) in varied.items()} | {name: values})

@@ -17,7 +17,7 @@ from occlib.repeat import progress
 
 
 def forecast(estimates: Estimates, new_data: pd.DataFrame | None, ahead: int, of: str | None) -> pd.DataFrame:
-    inside, seasons = estimates.model.membership(of), season_labels(estimates.surveys, ahead)
+    inside, seasons = estimates.model._membership(of), season_labels(estimates.surveys, ahead)
     warn_of_repeating(estimates, ahead)
     if new_data is None:
         sites, table = estimates.surveys.sites, _at_surveyed_sites(estimates, inside, len(seasons))
@@ -43,15 +43,15 @@ def _from_the_model(dynamics: Dynamics, rows: Array, inside: Array, times: int, 
 
 def _at_new_sites(estimates: Estimates, new_data: pd.DataFrame, inside: Array, times: int) -> pd.DataFrame:
     dynamics, parts = Dynamics(estimates, new_data), []
-    blocks = np.array_split(np.arange(len(new_data)), -(-len(new_data) * times // estimates.values_at_once))
+    blocks = np.array_split(np.arange(len(new_data)), -(-len(new_data) * times // estimates._values_at_once))
     for rows in progress([block for block in blocks if len(block)], "Forecast"):
         chances = partial(_from_the_model, dynamics, rows, inside, times)
-        parts.append(estimates.intervals_for(chances, None, probability=True))
+        parts.append(estimates._intervals_for(chances, None, probability=True))
     return pd.concat(parts)
 
 
 def _from_the_records(estimates: Estimates, inside: Array, times: int) -> Callable[[Array], Array]:
-    likelihood, dynamics = Likelihood(estimates.design, estimates.records), Dynamics(estimates)
+    likelihood, dynamics = Likelihood(estimates._design, estimates._records), Dynamics(estimates)
 
     def chances(theta: Array) -> Array:
         past = likelihood.by_site(theta)[1]
@@ -72,9 +72,9 @@ def followed_to_the_end(design: Design) -> Array:
 
 
 def _at_surveyed_sites(estimates: Estimates, inside: Array, times: int) -> pd.DataFrame:
-    design = estimates.design
+    design = estimates._design
     chances = _from_the_records(estimates, inside, times)
-    table = estimates.intervals_for(chances, None, probability=True)
+    table = estimates._intervals_for(chances, None, probability=True)
     # What the records settle does not depend on the coefficients, so any other values will show it.
     certain = np.isin(chances(np.zeros(design.size)), (0, 1)).ravel()
     table.loc[certain, "se"] = 0

@@ -17,7 +17,7 @@ from occlib.surveys import Surveys
 
 def matrices_for(estimates: Estimates, new_data: pd.DataFrame) -> dict[str, Array]:
     """As `design.typical`, with a site for each row. A row keeps its covariates in every season."""
-    design, matrices = estimates.design, {}
+    design, matrices = estimates._design, {}
     for stage in design.stages.keys() - {"detection"}:  # which plays no part in where the species is
         for family in design.stages[stage]:
             tables = _with_clocks(
@@ -46,7 +46,7 @@ def _with_clocks(
 
 
 def _warn_of_extrapolation(estimates: Estimates, new_data: pd.DataFrame) -> None:
-    design, surveys = estimates.design, estimates.surveys
+    design, surveys = estimates._design, estimates.surveys
     columns: dict[str, str] = {}  # the surveys' name for a covariate -> that in new_data
     for family in design.stages["initial"] + design.stages.get("transition", []):
         predictors = design.predictors[family]

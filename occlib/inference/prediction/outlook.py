@@ -36,12 +36,12 @@ def outlook(
 
     `borrowed` gives effects of season that the model lacks, each with an sd for every run.
     """
-    design, counts = estimates.design, estimates.surveys.counts
+    design, counts = estimates._design, estimates.surveys.counts
     crowd = np.ceil(counts).astype(int)  # sites that share a row have fates of their own
     check_size(int(crowd.sum()), len(seasons), 1)
     sites = np.repeat(np.arange(len(counts)), crowd)
     weights = (counts * followed_to_the_end(design))[sites] / crowd[sites]
-    likelihood, dynamics = Likelihood(design, estimates.records), Dynamics(estimates)
+    likelihood, dynamics = Likelihood(design, estimates._records), Dynamics(estimates)
     swinging = {family: _swings(design, family) for family in _swinging_families(design)}
     rng, shares = np.random.default_rng(seed).spawn(1)[0], []
     with one_thread():

@@ -122,7 +122,7 @@ class Predictive(Estimates):
         """
         ahead = require_count("ahead", ahead)
         seasons = projection.season_labels(self.surveys, ahead)[-ahead:]
-        inside, thetas = self.model.membership(of), self._scenarios(require_count("runs", runs, 2), seed)[0]
+        inside, thetas = self.model._membership(of), self._scenarios(require_count("runs", runs, 2), seed)[0]
         return outlook.outlook(self, seasons, [inside], thetas, seed)[0]
 
     def random_effects(self) -> pd.DataFrame:
@@ -200,8 +200,8 @@ class Predictive(Estimates):
         [0.58, 0.56, 0.5, 0.46]
         """
         if by is None:
-            return self.trajectories(of, seed, runs).trend()
-        groups = sites_by_level(self.surveys, by, self.design.recorded)
+            return self._trajectories(of, seed, runs).trend()
+        groups = sites_by_level(self.surveys, by, self._design.recorded)
         scenarios = self._scenarios(require_count("runs", runs, 2), seed)
         series = {
             level: Trajectories.of_each(self, [of], *scenarios, seed, sites)[0].trend()
@@ -234,7 +234,7 @@ class Predictive(Estimates):
         >>> fit.overall()["estimate"].round(1).to_dict()
         {'mean': 0.5, 'change': -0.1}
         """
-        return self.trajectories(of, seed, runs).overall()
+        return self._trajectories(of, seed, runs).overall()
 
     def turnover(self, of: str | None = None, seed: Seed = 0, runs: int = 1000) -> pd.DataFrame:
         """Estimate the colonisations and extinctions that took place at the surveyed sites.
@@ -264,8 +264,8 @@ class Predictive(Estimates):
         """
         if self.surveys.n_seasons == 1:
             raise ModelError("One season says nothing of change, so it has no turnover. Use trend().")
-        return self.trajectories(of, seed, runs).turnover()
+        return self._trajectories(of, seed, runs).turnover()
 
-    def trajectories(self, of: str | None, seed: Seed, runs: int) -> Trajectories:
+    def _trajectories(self, of: str | None, seed: Seed, runs: int) -> Trajectories:
         scenarios = self._scenarios(require_count("runs", runs, 2), seed)
         return Trajectories.of_each(self, [of], *scenarios, seed)[0]

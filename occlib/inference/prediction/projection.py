@@ -48,7 +48,7 @@ def with_seasons_apart(design: Design) -> list[str]:
 
 
 def warn_of_repeating(estimates: Estimates, ahead: int) -> None:
-    if ahead and (families := with_seasons_apart(estimates.design)):
+    if ahead and (families := with_seasons_apart(estimates._design)):
         message = (
             f"The model lets {listing(families)} differ by season, but the seasons ahead only repeat the last, however "
             "odd it was. Use outlook(), which draws from the spread of the seasons, or (1|season) in place of season."
@@ -57,8 +57,8 @@ def warn_of_repeating(estimates: Estimates, ahead: int) -> None:
 
 
 def project(estimates: Estimates, of: str | None, ahead: int, new_data: pd.DataFrame | None) -> pd.DataFrame:
-    design, surveys = estimates.design, estimates.surveys
-    inside, labels = design.model.membership(of), season_labels(surveys, ahead)
+    design, surveys = estimates._design, estimates.surveys
+    inside, labels = design.model._membership(of), season_labels(surveys, ahead)
     warn_of_repeating(estimates, ahead)
     dynamics = Dynamics(estimates, new_data)
     if new_data is None:
@@ -73,7 +73,7 @@ def project(estimates: Estimates, of: str | None, ahead: int, new_data: pd.DataF
         chances = dynamics.from_the_start(theta, times)[inside].sum(axis=0)
         return np.average(np.broadcast_to(chances, (times, len(sites)))[:, sites], 1, weights)
 
-    return estimates.intervals_for(share, labels[:times], probability=True).reindex(labels)
+    return estimates._intervals_for(share, labels[:times], probability=True).reindex(labels)
 
 
 def _complete_rows(dynamics: Dynamics) -> Array:

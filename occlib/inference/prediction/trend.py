@@ -62,13 +62,13 @@ class Trajectories:
 
         The estimates are those at `best` or, if there is none, the means over `thetas`.
         """
-        design, model = estimates.design, estimates.model
-        insides = [model.membership(of) for of in subjects]
+        design, model = estimates._design, estimates.model
+        insides = [model._membership(of) for of in subjects]
         sites, known = followed(
             design, estimates.surveys, design.recorded if among is None else design.recorded & among
         )
         matrices = take_sites_of_each(design.matrices, sites)
-        likelihood = Likelihood(design, estimates.records.take(sites), matrices)
+        likelihood = Likelihood(design, estimates._records.take(sites), matrices)
         rng = np.random.default_rng(seed)
         with one_thread():
             expected_numbers, drawn_numbers = _numbers(likelihood, thetas, rng)

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import occlib
-from occlib.completion import INTERNAL
 from occlib.inference.posterior.draws import Posterior
 from occlib.selection.search import Selection
 
@@ -62,7 +61,7 @@ def entries() -> Iterator[tuple[str, Any]]:
             thing is occlib.Model or not issubclass(thing, occlib.Model | Posterior)
         ):
             for method, member in inspect.getmembers(thing, _is_ours):
-                if not method.startswith("_") and method not in INTERNAL:
+                if not method.startswith("_"):
                     yield f"{thing.__name__}.{method}", member
     for name in ELSEWHERE:
         yield name, pkgutil.resolve_name(name)

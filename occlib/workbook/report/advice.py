@@ -60,10 +60,10 @@ def without_code(text: str) -> str:
 
 
 def as_candidate(model: Model) -> str:
-    plain = model.unmixed() if isinstance(model, Mixture) else model
+    plain = model._unmixed() if isinstance(model, Mixture) else model
     parts = [f"{family} ~ {text.lstrip('~ ')}" for family, text in plain.formulas.items() if text != "~1"]
-    parts += [" = ".join(tie) for tie in plain.constraints.ties]
-    parts += [f"{name} = {value:g}" for name, value in plain.constraints.fixed.items()]
+    parts += [" = ".join(tie) for tie in plain._constraints.ties]
+    parts += [f"{name} = {value:g}" for name, value in plain._constraints.fixed.items()]
     return "; ".join(parts + [f"mixture ~ {' + '.join(model.on)}"] if isinstance(model, Mixture) else parts)
 
 

@@ -279,7 +279,7 @@ class Analysis:
             table.loc[name, ["lower", "upper"]] = limits[["lower", "upper"]]
             if limits["upper"] - limits["lower"] > 0.999:  # the data say nothing at all
                 table.loc[name, "estimate"] = np.nan
-        if self.best.k > self.best.design.k:
+        if self.best.k > self.best._design.k:
             self.tables["reach"] = self.best.profile_interval("reach")
         self.tables |= {
             "estimates": table,
@@ -301,7 +301,7 @@ class Analysis:
             names = [f"species {name}" if name in model.species else name for name in surveys.species]
             return [
                 standing.Subject(*own)
-                for own in zip(surveys.species, model.subjects, names, range(2), strict=True)
+                for own in zip(surveys.species, model._subjects, names, range(2), strict=True)
             ]
         subjects = [standing.Subject("occupied", "occupied", "the species", 0)]
         if "breeding" in model.presence:
@@ -343,7 +343,7 @@ class Analysis:
         able = [
             one
             for one in self.supported
-            if self.best.design.neighbour_terms or not one.fit.design.neighbour_terms
+            if self.best._design.neighbour_terms or not one.fit._design.neighbour_terms
         ]
         able, spanned = able or [self.chosen_model], {}
         for subject in self.subjects:

@@ -97,7 +97,7 @@ def overall_change(
 
 
 def _sites(model: FittedModel) -> float:
-    return float(model.fit.surveys.counts[model.fit.design.recorded].sum())
+    return float(model.fit.surveys.counts[model.fit._design.recorded].sum())
 
 
 def trend(models: Sequence[FittedModel], subject: Subject) -> Finding:
@@ -157,7 +157,7 @@ def _ends(model: FittedModel, subject: Subject) -> tuple[Array, Array]:
     """
     fit = model.fit
     occupied = np.nan_to_num(
-        fit.likelihood.by_site(fit.theta)[1][fit.model.membership(subject.of)].sum(axis=0)
+        fit._likelihood.by_site(fit.theta)[1][fit.model._membership(subject.of)].sum(axis=0)
     )
     third = max(len(occupied) // 3, 1)
     ends = np.array([occupied[:third], occupied[-third:]])
@@ -170,7 +170,7 @@ def between_groups(models: Sequence[FittedModel], subject: Subject) -> Iterator[
     counts, ends = fit.surveys.counts, {one: _ends(one, subject) for one in models}
     pairs = [
         (name, groups, pair)
-        for name, groups in _groupings(fit.surveys, fit.design.recorded)
+        for name, groups in _groupings(fit.surveys, fit._design.recorded)
         for pair in combinations(groups, 2)
     ]
 

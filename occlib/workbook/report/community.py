@@ -28,7 +28,7 @@ def candidates(models: Mapping[str, Model], surveys: Surveys, terms: Any) -> dic
     for name, model in models.items():
         for term in [terms] if isinstance(terms, str) else terms or []:
             by_visit = term in surveys.variables and surveys.variables[term].ndim == 3
-            model = model.with_term(
+            model = model._with_term(
                 "p" if by_visit else "psi", as_term(term) if term in surveys.variables else term
             )
             name = "with the covariates"
@@ -38,14 +38,14 @@ def candidates(models: Mapping[str, Model], surveys: Surveys, terms: Any) -> dic
 
 def rivals(fit: CommunityFit) -> dict[str, Community]:
     """A change in richness must not rest on detection, or the rates, being the same in every season."""
-    model, design, found = fit.model.model, fit.design, {}
+    model, design, found = fit.model.model, fit._design, {}
     free = [
         family
         for family in design.predictors
         if family not in design.ignored and "season" not in model.formulas[family]
     ]
     if "p" in free and design.seasons > 1:
-        found[SEASONAL["p"]] = Community(model.with_term("p", "(1|season)"))
+        found[SEASONAL["p"]] = Community(model._with_term("p", "(1|season)"))
     changing = [
         family for family in design.stages.get("transition", []) if family in free and family != "eta"
     ]
@@ -53,7 +53,7 @@ def rivals(fit: CommunityFit) -> dict[str, Community]:
         changing and 2 < design.seasons <= 6
     ):  # in a longer study this would double the time, and change little
         for family in changing:
-            model = model.with_term(family, "(1|season)")
+            model = model._with_term(family, "(1|season)")
         found[SEASONAL["rates"]] = Community(model)
     return found
 
@@ -83,18 +83,18 @@ def richness(tables: Mapping[str, pd.DataFrame], flaws: list[Flaw]) -> Finding:
 
 
 def flaws_of(fit: CommunityFit) -> list[Flaw]:
-    one_visit = fit.surveys.n_visits == 1 and "p" not in fit.design.ignored
+    one_visit = fit.surveys.n_visits == 1 and "p" not in fit._design.ignored
     return [standing.ONE_VISIT] if one_visit else []
 
 
 def trends(fits: Fits, seed: int) -> Iterator[tuple[Finding | None, pd.DataFrame]]:
     """For each species, the finding on its change and its table of occupancy by season."""
     best = next(iter(fits.values()))
-    surveys, of = best.surveys, best.design.model.subjects[0]
-    sites = surveys.counts[best.design.recorded].sum()
+    surveys, of = best.surveys, best._design.model._subjects[0]
+    sites = surveys.counts[best._design.recorded].sum()
     for number, name in enumerate(best.species):
         subject = Subject(name, of, name, number)
-        histories = {model: fit[name].trajectories(of, seed, RIVAL_RUNS) for model, fit in fits.items()}
+        histories = {model: fit[name]._trajectories(of, seed, RIVAL_RUNS) for model, fit in fits.items()}
         table = next(iter(histories.values())).trend()
         table.insert(4, "naive", subject.naive(surveys))
         if table["estimate"].count() < 2:
@@ -108,7 +108,7 @@ def effects(fit: CommunityFit) -> Iterator[Finding]:
     """The community's mean slopes. They are fragile, because no check has been made of the model behind them."""
     table, each = fit.summary(), fit.by_species()
     unchecked = Flaw("A community's model is not checked, so this interval may be too narrow.", "")
-    for name in [name for name in fit.design.names if ": " in name and "sd(" not in name]:
+    for name in [name for name in fit._design.names if ": " in name and "sd(" not in name]:
         row, own, (family, _, term) = (
             table.loc[name],
             each.xs(name, level="coefficient"),

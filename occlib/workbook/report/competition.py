@@ -34,7 +34,7 @@ def _means(model: FittedModel, family: str, values: Mapping[str, Array]) -> tupl
 
 
 def _compared(model: FittedModel, families: Sequence[str]) -> dict[str, pd.Series]:
-    values_at = model.fit.values_at(None)
+    values_at = model.fit._values_at(None)
     draws = [values_at(theta) for theta in [model.fit.theta, *model.thetas[: 2 * RIVAL_RUNS]]]
     compared = {}
     for family in families:
@@ -49,7 +49,7 @@ def _compared(model: FittedModel, families: Sequence[str]) -> dict[str, pd.Serie
 
 
 def findings(models: Sequence[FittedModel], a: Subject, b: Subject) -> Iterator[Finding]:
-    design = models[0].fit.design
+    design = models[0].fit._design
     families = [family for family in HARM if family in design.predictors and family not in design.ignored]
     compared = {one: _compared(one, families) for one in models}
     for family in families:

@@ -57,7 +57,7 @@ class CovariateEffect:
     def _columns(self, model: FittedModel) -> list[str]:
         if (self.family, self.covariate) not in covariates_of(model.fit):
             return []
-        return [name for name in model.fit.design.predictors[self.family].scopes if self.covariate in name]
+        return [name for name in model.fit._design.predictors[self.family].scopes if self.covariate in name]
 
     @cached_property
     def _slopes(self) -> dict[FittedModel, tuple[Array, list[Array]]]:
@@ -65,7 +65,7 @@ class CovariateEffect:
         slopes, surveys = {}, self.model.fit.surveys
         shared = self.is_time or by_season_alone(surveys.variables[self.covariate])
         for one in self.models:
-            design = one.fit.design
+            design = one.fit._design
             if not set(self.names) <= set(design.names):
                 continue
             places = [design.names.index(name) for name in self.names]
@@ -133,7 +133,7 @@ class CovariateEffect:
             fit = one.fit
             typical = {
                 name: usual
-                for family in fit.design.predictors
+                for family in fit._design.predictors
                 for name, (_, usual) in spans(fit, family).items()
             }
             values = fit.values(pd.DataFrame(typical | {self.covariate: shown}))
@@ -145,7 +145,7 @@ class CovariateEffect:
         return parameter, list(shown), np.array(curves[parameter])
 
     def _described(self, opening: str) -> str:
-        if not all(own.row_by_row for one in self.models for own in one.fit.design.predictors.values()):
+        if not all(own.row_by_row for one in self.models for own in one.fit._design.predictors.values()):
             return words.opening(
                 f"{opening} {words.rate(self.family)} changes with {self.covariate}.".strip()
             )

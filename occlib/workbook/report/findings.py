@@ -15,9 +15,9 @@ def why_no_bootstrap(fit: Fit, runs: int | None) -> str | None:
     """The reason for which the bootstrap test of fit should not be run, if there is one."""
     if not runs or (fit.surveys.counts % 1).any():
         return "The bootstrap test was skipped: it needs gof_runs above 0, and whole numbers of sites."
-    if fit.design.effects:
+    if fit._design.effects:
         return "The bootstrap test was not run: it cannot allow for random effects. The checks below do."
-    if fit.design.neighbour_terms:
+    if fit._design.neighbour_terms:
         return "The bootstrap test was not run: it redraws each site alone, and here sites depend on their neighbours."
     if rule := stopping_rule(fit):
         return (
@@ -99,12 +99,12 @@ def _failed(checks: pd.DataFrame) -> list[str]:
 
 
 def estimates_detection(fit: Fit) -> bool:
-    return not set(fit.model.families["p"]) <= set(fit.design.fixed)
+    return not set(fit.model.families["p"]) <= set(fit._design.fixed)
 
 
 def unvisited_ends(fit: Fit) -> list[str]:
-    recorded = fit.design.recorded
-    unvisited = np.isnan(fit.surveys.seen()).all(axis=2) & (fit.records.suitable.T != 0)
+    recorded = fit._design.recorded
+    unvisited = np.isnan(fit.surveys.seen()).all(axis=2) & (fit._records.suitable.T != 0)
     share = np.average(unvisited[recorded], 0, fit.surveys.counts[recorded])
     return [
         f"In season {fit.surveys.seasons[end]}, {share[end]:.0%} of these sites were not visited, "

@@ -41,7 +41,7 @@ def _title(study: Analysis) -> str:
     if study.community:
         subject = f"{surveys.n_species} species"
     elif (
-        list(surveys.species) != surveys.coding.letters and squash(surveys.species[0]) not in DETECTION_STEMS
+        list(surveys.species) != surveys._coding.letters and squash(surveys.species[0]) not in DETECTION_STEMS
     ):
         subject = " and ".join(surveys.species)
     else:
@@ -53,7 +53,7 @@ def _title(study: Analysis) -> str:
 
 def _size(study: Analysis) -> str:
     surveys = study.surveys
-    design = (study.community or study.best).design
+    design = (study.community or study.best)._design
     sites = words.counted(surveys.counts[design.recorded].sum(), "site")
     first, last = surveys.seasons[[0, -1]]
     when = f" from {first} to {last}" if surveys.n_seasons > 1 and words.season(first) == str(first) else ""

@@ -53,16 +53,16 @@ class FittedModel:
     @cached_property
     def thetas(self) -> Array:
         if self.sampled:
-            return self.fit.posterior(self.seed).thetas(RUNS, self.seed)
+            return self.fit.posterior(self.seed)._thetas(RUNS, self.seed)
         return rough(self.fit, RUNS if self.favoured else RIVAL_RUNS, self.seed)
 
     @cached_property
     def on_boundary(self) -> set[str]:
         """The parameters that are estimated at 0 or 1 throughout. One odd season does not count."""
         found = set()
-        for name in self.fit.design.indices if self.fit.uncertainty.flat.size else ():
-            chance, se = self.fit.prediction(name)
-            used = self.fit.design.predictors[self.fit.model.family_of[name]].used
+        for name in self.fit._design.indices if self.fit._uncertainty.flat.size else ():
+            chance, se = self.fit._prediction(name)
+            used = self.fit._design.predictors[self.fit.model.family_of[name]].used
             if (np.isnan(se) & (np.minimum(chance, 1 - chance) < EDGE))[used].all():
                 found.add(name)
         return found
@@ -71,7 +71,7 @@ class FittedModel:
     def covariances(self) -> list[Array]:
         """Of the coefficients: by the model, by site and, where there is a map, by blocks of it."""
         fit, blocks = self.fit, None
-        if located := coordinate_names(fit.surveys, fit.model.coordinates):
+        if located := coordinate_names(fit.surveys, fit.model._coordinates):
             ranks = pd.DataFrame(positions(fit.surveys, located)).rank(pct=True).fillna(0).to_numpy()
             blocks = np.ceil(ranks[:, :2] * BLOCKS) @ [1, BLOCKS + 1]
         with one_thread():
@@ -100,7 +100,7 @@ class FittedModel:
         self.check([name])
         check = self.checks[name]
         family = check.advice.addition[0] if check.advice.addition else None
-        beside_the_point = name == "season" and family not in self.fit.design.stages["detection"]
+        beside_the_point = name == "season" and family not in self.fit._design.stages["detection"]
         return check.p_value < CLEAR_FAILURE and not beside_the_point
 
     def detection(self, of: str, species: int) -> pd.Series:
@@ -108,9 +108,9 @@ class FittedModel:
         fit, surveys = self.fit, self.fit.surveys
         visits = visits_made(surveys).sum(axis=2).T * surveys.counts
         found = (surveys.by_species[..., species] > 0).sum(axis=2).T * surveys.counts
-        inside, shares = fit.model.membership(of), []
+        inside, shares = fit.model._membership(of), []
         for theta in [fit.theta, *self.thetas[:20]]:
-            occupied = np.nan_to_num(fit.likelihood.by_site(theta)[1][inside].sum(axis=0))
+            occupied = np.nan_to_num(fit._likelihood.by_site(theta)[1][inside].sum(axis=0))
             tries = max((visits * occupied).sum(), 1e-9)
             shares.append(((found * occupied).sum() / tries, tries))
         (share, tries), *drawn = shares
@@ -119,11 +119,11 @@ class FittedModel:
         return pd.Series({"estimate": share, "lower": max(share - reach, 0), "upper": min(share + reach, 1)})
 
     def _lacking_season_effects(self) -> list[Effect]:
-        fit, design = self.fit, self.fit.design
+        fit, design = self.fit, self.fit._design
         families = design.stages["transition"] if fit.surveys.n_seasons > 2 else []
         free = [family for family in families if family not in [*design.ignored, *with_seasons_apart(design)]]
-        wanted = dict.fromkeys(fit.model.effect(family, "season") for family in free)
-        return [effect for effect in wanted if effect not in fit.model.effects]
+        wanted = dict.fromkeys(fit.model._effect(family, "season") for family in free)
+        return [effect for effect in wanted if effect not in fit.model._effects]
 
     @cached_property
     def _future(self) -> tuple[Fit, Array]:
@@ -131,7 +131,7 @@ class FittedModel:
         fit, model = self.fit, self.fit.model
         assert isinstance(model, Model)
         for effect in self._lacking_season_effects():
-            model = model.with_term(effect.families[0], "(1|season)")
+            model = model._with_term(effect.families[0], "(1|season)")
         if model is fit.model:
             return fit, self.thetas[:OUTLOOK_RUNS]
         richer = estimate(model, fit.surveys, fit.n, 1, self.seed, fit, rough=True)
@@ -141,7 +141,7 @@ class FittedModel:
         """Draws of how much each rate differs among seasons. Rivals borrow them, and so need not be refitted."""
         with one_thread():
             fit, thetas = self._future
-        return {one.effect: np.resize(thetas[:, one.sd], RUNS) for one in fit.design.effects.by_group}
+        return {one.effect: np.resize(thetas[:, one.sd], RUNS) for one in fit._design.effects.by_group}
 
     def outlooks(self, ahead: int, lent: Mapping[Effect, Array]) -> dict[str, pd.DataFrame]:
         """For everything that the model counts. `lent` are the chosen model's `season_sds`."""
@@ -153,7 +153,7 @@ class FittedModel:
                 (fit, thetas), borrowed = self._future, {}
         seasons, insides = (
             season_labels(fit.surveys, ahead)[-ahead:],
-            [fit.model.membership(of) for of in self._counted],
+            [fit.model._membership(of) for of in self._counted],
         )
         return dict(
             zip(

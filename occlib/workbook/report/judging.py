@@ -47,7 +47,7 @@ def _scarce(chosen: FittedModel, subjects: Sequence[Subject], family: str) -> li
     fatal = [[flaw for flaw in standing.scarcity(surveys, one) if flaw.fatal] for one in about]
     if all(fatal):
         return fatal[0]
-    on_detection = set(model.families[family]) <= set(model.tables["detection"].parameters)
+    on_detection = set(model.families[family]) <= set(model._tables["detection"].parameters)
     if not on_detection and all(one.empty_seasons(surveys) for one in about):
         return [ABSENT_OR_MISSED]
     return []

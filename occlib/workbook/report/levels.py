@@ -48,7 +48,7 @@ def occupancy(models: Sequence[FittedModel], subject: Subject) -> Finding:
     asked = f"what share of these sites {subject.name} occupied"
     flaws = flaws_of_shares(models, subject, "detection")
     leading = models[0].fit.model
-    uneven = leading.effect("p", "site") in leading.effects or "p" in getattr(leading, "on", ())
+    uneven = leading._effect("p", "site") in leading._effects or "p" in getattr(leading, "on", ())
     if uneven and _unseen(models[0], subject) > MANY_UNSEEN:
         flaws.append(ASSUMED_SHAPE)
     return standing.level(("occupancy", "", subject.label), rows, known, asked, flaws)
@@ -68,7 +68,7 @@ def detection(models: Sequence[FittedModel], subject: Subject) -> Finding:
 
 def other_chances(models: Sequence[FittedModel], subject: Subject) -> Iterator[Finding]:
     for name, (known, asked) in OTHER_CHANCES.items():
-        tables = {one: one.fit.predict(name) for one in models if name in one.fit.design.indices}
+        tables = {one: one.fit.predict(name) for one in models if name in one.fit._design.indices}
         rows = {
             one: own.iloc[0] for one, own in tables.items() if len(own) == 1 and own.notna().all(axis=None)
         }
@@ -116,7 +116,7 @@ def habitat(models: Sequence[FittedModel], subject: Subject) -> Finding:
     fit, flaws = models[0].fit, standing.flaws_of(models, subject, "detection")
     losses = (
         np.nansum(models[0].trajectories(subject.of).centre.lost)
-        * fit.surveys.counts[fit.design.recorded].sum()
+        * fit.surveys.counts[fit._design.recorded].sum()
     )
     if losses < FEWEST_LOSSES:
         flaws.append(

@@ -62,7 +62,7 @@ def _extensions(fit: Fit) -> list[str]:
     sentences = []
     if isinstance(fit.model, Mixture):
         sentences.append(f"Two hidden kinds of site differed in {', '.join(fit.model.on)} (Pledger 2000).")
-    for placed in fit.design.effects.all:
+    for placed in fit._design.effects.all:
         how = "numerical integration" if placed.effect.by == "site" else "Laplace's approximation"
         families = " and ".join(placed.effect.families)
         if placed.effect.slope:
@@ -143,7 +143,7 @@ def paragraph(study: Analysis) -> str:
     if study.community:
         return _community(study, study.community)
     surveys, best, tables = study.surveys, study.best, study.tables
-    sites = surveys.counts[best.design.recorded].sum()
+    sites = surveys.counts[best._design.recorded].sum()
     tools = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "formulaic"))
     how = "found by adding and dropping terms" if study.selection else "set beforehand"
     sentences = [

@@ -26,8 +26,8 @@ STARTS = {
 
 def _fit(start: Fit, seed: int, alternative: Alternative) -> Fit | str:
     """The rival, or the reason for which it could not be fitted. A rival must never cost the report."""
-    groups = [effect for effect in alternative.model.effects if effect.by != "site"]
-    same_groups = set(groups) <= set(start.model.effects)  # then their sds will hardly have changed
+    groups = [effect for effect in alternative.model._effects if effect.by != "site"]
+    same_groups = set(groups) <= set(start.model._effects)  # then their sds will hardly have changed
     try:
         return estimate(
             alternative.model,
@@ -113,7 +113,7 @@ class Rivalry:
         if most - rates.gain > FAR_BEHIND and rates.gain > self.chosen.fit.aicc - base.aicc - FAR_BEHIND:
             # Two kinds of site cost far less than a site effect, so they serve if they fit as well.
             two_kinds = "kinds" in by_kind and most - by_kind["kinds"].gain < STRONG
-            both = Mixture(model, on="p") if two_kinds else model.with_term("p", "(1|site)")
+            both = Mixture(model, on="p") if two_kinds else model._with_term("p", "(1|site)")
             self._try(rates.fit, [Alternative("rates and uneven", both)])
 
     def table(self) -> pd.DataFrame:

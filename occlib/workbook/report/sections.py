@@ -122,7 +122,7 @@ def reading(study: Analysis) -> None:
     surveys = study.surveys
     say(f"{study.path.name}{' (synthetic data)' if study.synthetic else ''}. Model: {study.kind}.")
     show_reading(surveys, reader=study.reader)
-    if surveys.suitable is not None and not (study.community or study.best).design.model.suitability:
+    if surveys.suitable is not None and not (study.community or study.best)._design.model.suitability:
         say("This model does not use the records of suitability.")
     described = {
         name: {
@@ -181,7 +181,7 @@ def _for_reading(study: Analysis, name: str) -> pd.DataFrame:
 
 def rates(study: Analysis) -> None:
     surveys, tables = study.surveys, study.tables
-    design = (study.community or study.best).design
+    design = (study.community or study.best)._design
     meanings = [f"{family} is {words.rate(family)}" for family in design.predictors]
     say(f"In the names below, {words.joined(meanings)}.")
     if "eta" in design.predictors:
@@ -211,7 +211,7 @@ def rates(study: Analysis) -> None:
         say(
             "A digit in a name is the state of the site: 0 is empty, 1 holds non-breeders, and 2 holds breeders."
         )
-    if study.best.model.unmixed():
+    if study.best.model._unmixed():
         say(
             "Names that end in _1 and _2 are for the two hidden kinds of site, and share is the part that is of kind 2."
         )
@@ -229,13 +229,13 @@ def rates(study: Analysis) -> None:
             study, "estimates", basics.intervals(tables["estimates"], title, synthetic=study.synthetic)
         )
         show(tables["estimates"])
-    if len(tables["coefficients"]) > len(study.best.design.indices) or len(tables["effects"]):
+    if len(tables["coefficients"]) > len(study.best._design.indices) or len(tables["effects"]):
         say(
             "The coefficients are on the logit scale, in the covariates' own units. Unsound ones are left blank."
         )
         show(findings.readable_coefficients(tables["coefficients"]))
-    if study.best.design.effects:
-        say(f"These rates are for {study.best.design.effects.typical}.")
+    if study.best._design.effects:
+        say(f"These rates are for {study.best._design.effects.typical}.")
     if "reach" in tables:
         reach, lower, upper = (f"{v:.3g}" if v < np.inf else "any distance" for v in tables["reach"].iloc[0])
         say(f"The neighbours' reach is estimated at {reach} (95% interval {lower} to {upper}).")

@@ -156,8 +156,8 @@ def boundary(model: FittedModel, subject: Subject, *stages: str) -> list[Flaw]:
     if any(flaw.fatal for flaw in scarcity(model.fit.surveys, subject)):
         return []  # which is the better reason to give
     names = {
-        name for stage in stages for name in declared.tables[stage].parameters
-    } - declared.habitat_parameters()
+        name for stage in stages for name in declared._tables[stage].parameters
+    } - declared._habitat_parameters()
     letter = declared.species[subject.species]
     return (
         [BOUNDARY] if any(declared.species_of(name) == letter for name in names & model.on_boundary) else []

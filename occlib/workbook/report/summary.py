@@ -34,7 +34,7 @@ def about_covariates(study: Analysis) -> list[str]:
     if study.community or not study.selection or not study.tests:
         return []
     effects = [one for one in study.findings if one.topic == "effect" and one.standing != "lead"]
-    if all(one.family in study.best.design.stages["detection"] for one in effects):
+    if all(one.family in study.best._design.stages["detection"] for one in effects):
         return [f"No covariate or trend passed the test for a link with where the species is. {NO_PROOF}"]
     return [NO_PROOF]
 
@@ -92,7 +92,7 @@ def cautions(study: Analysis) -> list[str]:
         and not any(one.gain > 0 for one in study.supported)
     ):
         found.append("The records scatter more than the model allows, and no interval is widened for it.")
-    if best.design.neighbour_terms:
+    if best._design.neighbour_terms:
         found.append(
             "The neighbours' part is an approximation. Good habitat that lies in clusters can pass for it, "
             "and sites that are not in the file are left out of it."
@@ -101,7 +101,7 @@ def cautions(study: Analysis) -> list[str]:
     if any(isinstance(warning, ConvergenceWarning) for warning in best.warnings):
         found.append("The chosen model may not have reached its best fit. Its warning is under the ranking.")
     found += surveys.notes[len(study.as_read.notes) :]
-    of_detection = best.design.stages["detection"]
+    of_detection = best._design.stages["detection"]
     if any(
         one.topic == "effect" and one.standing != "lead" and one.family not in of_detection
         for one in study.findings

@@ -32,9 +32,9 @@ def explore(model_or_fit: Model | Fit) -> Panel:
     else:
         raise ModelError(f"Cannot explore {model_or_fit!r}. Give a model, such as oc.Dynamic(), or a fit.")
 
-    sds = dict.fromkeys(model.effects, 1.0)
+    sds = dict.fromkeys(model._effects, 1.0)
     if isinstance(model_or_fit, Fit):
-        sds = model_or_fit.design.effects.sizes(model_or_fit.theta)
+        sds = model_or_fit._design.effects.sizes(model_or_fit.theta)
     # The simulated study has no covariates, so it can draw only these two kinds of effect.
     sds = {effect: sd for effect, sd in sds.items() if effect.by in ("site", "season") and not effect.slope}
     spreads = {e.name: slider(e.name, round(sd, 2), 0, max(3.0, np.ceil(sd))) for e, sd in sds.items()}
@@ -58,21 +58,21 @@ def explore(model_or_fit: Model | Fit) -> Panel:
 
 def _opening_values(model: Process) -> Values:
     """Slow change, so that the approach to the long run shows."""
-    changing = model.tables["transition"].parameters
+    changing = model._tables["transition"].parameters
     low = {name: 0.05 for name, _ in model.below}
     return {name: 0.2 if name in changing else 0.7 for name in model.parameters} | low
 
 
 def _for_parameters(model: Process, opening: Values) -> tuple[Controls, Callable[[Values], Values]]:
     """A slider for each parameter that is neither fixed nor tied to an earlier one."""
-    followers = {name for tie in model.constraints.ties for name in tie[1:]}
-    free = [name for name in opening if name not in followers and name not in model.constraints.fixed]
+    followers = {name for tie in model._constraints.ties for name in tie[1:]}
+    free = [name for name in opening if name not in followers and name not in model._constraints.fixed]
     return {name: slider(f"{symbols(name)} ({name})", round(float(opening[name]), 2)) for name in free}, dict
 
 
 def _for_covariates(fit: Fit) -> tuple[Controls, Callable[[Values], Values]]:
     """A control for each covariate. A fit without any gets sliders for its parameters, set at the estimates."""
-    found = {name: span for family in fit.design.predictors for name, span in spans(fit, family).items()}
+    found = {name: span for family in fit._design.predictors for name, span in spans(fit, family).items()}
     if not found:
         return _for_parameters(fit.model, fit.values())
     controls, names = {}, {}

@@ -57,7 +57,7 @@ class World:
             "epsilonBA": expit(logit(_STEADY["epsilonBa"]) + competition),
             "gammaBa": expit(logit(0.2) - isolation * _TYPICAL_CONNECTIVITY),
         }
-        return cls(ponds, JOINT.constraints.complete(rates), {"A": 0, "B": isolation})
+        return cls(ponds, JOINT._constraints.complete(rates), {"A": 0, "B": isolation})
 
     @classmethod
     def fitted(cls, ponds: pd.DataFrame, fit: Fit) -> "World":
@@ -84,7 +84,7 @@ class World:
             return replace(self, rates=self.rates | {"xi": 1, "eta10": 0})
         if mechanism == "competition":
             return replace(self, rates=self.rates | {"epsilonBA": self.rates["epsilonBa"]})
-        landscape = NEAR.landscape(dict(self.ponds.items()), self.ponds.index)
+        landscape = NEAR._landscape(dict(self.ponds.items()), self.ponds.index)
         mean = landscape.connectivity(self.survey(perfect=True).seen()[..., 1].T, NEAR.reach or 0).mean()
         even = {name: self._colonisation(name, mean) for name in JOINT.families["gamma"]}
         return World(self.ponds, self.rates | even, {"A": 0, "B": 0})

@@ -180,7 +180,7 @@ def _future(axes: Axes, model: TwoSpecies, values: Values, step: Array, seasons:
         shares.append(shares[-1] @ step)
     years = np.arange(seasons + 1) / nicol.SEASONS_A_YEAR
     for fish, (name, line, _) in FISH.items():
-        there = model.membership(fish).astype(float)
+        there = model._membership(fish).astype(float)
         axes.plot(
             years,
             shares @ there,

@@ -34,11 +34,11 @@ def simulate_reserve(
     as (run, site), and returns the transition parameters of `TwoSpecies`.
     """
     model, rng = TwoSpecies(), np.random.default_rng(seed)
-    present_in = np.array([model.membership(fish) for fish in "AB"])
+    present_in = np.array([model._membership(fish) for fish in "AB"])
     shape = (require_count("runs", runs), len(weights))
 
     def step(season: int, states: Array) -> Array:
-        values = rates(*model.of_each_species(states).reshape(2, *shape) @ weights)
+        values = rates(*model._of_each_species(states).reshape(2, *shape) @ weights)
         matrices = model.transition_matrix({n: np.broadcast_to(v, shape).ravel() for n, v in values.items()})
         return matrices.transpose(1, 2, 0)
 

@@ -71,7 +71,7 @@ def appendix_b(fit: Fit, years: int = 50, runs: int = 1000, seed: Seed = 0) -> d
     steps, rng = round(years * SEASONS_A_YEAR), np.random.default_rng(seed)
     matrices, has_blue_eye = (
         model.transition_matrix(values).transpose(1, 2, 0)[:, :, None],
-        model.membership("B"),
+        model._membership("B"),
     )
     start = has_blue_eye[:, None] / 2  # half the runs start with Gambusia too
     paths = sample(start, matrices.repeat(runs, axis=-1), steps + 1, sites * runs, rng)
