@@ -6,7 +6,6 @@ import pytest
 from hypothesis import settings
 
 from occlib.tools.running.notebooks import lacks_data
-from tests.support import LONG_LESSONS
 
 os.environ["OCCLIB_QUIET"] = "1"  # progress bars would differ from the saved outputs
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -16,18 +15,15 @@ if (FIELD_DATA := Path(__file__).parents[1] / "shared/data").exists():
 
 
 # These take longest. If one came last, the other worker would stand idle while it ran.
-FIRST = ("test_lessons", "test_findings", "test_random_effects")
+FIRST = ("05_", "06_", "08_", "09_", "test_findings", "test_other_seeds", "test_random_effects")
 
 
-@pytest.hookimpl(tryfirst=True)  # before -m chooses by the marks
 def pytest_collection_modifyitems(items):
     lacking = set(filter(lacks_data, {item.path for item in items if item.path.suffix == ".ipynb"}))
     for item in items:
         if item.path in lacking:
             item.add_marker(pytest.mark.skip(reason="its field data need `occlib fetch`"))
-        if item.path.stem in LONG_LESSONS:
-            item.add_marker(pytest.mark.slow)
-    items.sort(key=lambda item: item.path.stem not in FIRST)
+    items.sort(key=lambda item: not item.path.stem.startswith(FIRST))
 
 
 def pytest_collection_finish():

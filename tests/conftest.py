@@ -1,13 +1,6 @@
 import pytest
 
 import occlib as oc
-from occlib.tools.running import kernel
-
-
-@pytest.fixture
-def bare_kernel(monkeypatch):
-    """The tiny notebooks have no use for occlib, and importing it beforehand is half of their time."""
-    monkeypatch.setattr(kernel, "ARGUMENTS", [one for one in kernel.ARGUMENTS if "code_to_run" not in one])
 
 
 @pytest.fixture(scope="module")

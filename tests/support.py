@@ -23,9 +23,6 @@ QUICK = {
     "07_three_mechanisms": {"runs": 2},
     "09_when_the_model_is_wrong": {"runs": 1},
 }
-# Most of their time goes on simulations and on searches from many starts. `make test` runs them with fewer of
-# both, and `make test-slow` runs them in full and compares every output with the saved one.
-LONG_LESSONS = ("05_study_design", "06_managing_springs", "08_real_surveys", "09_when_the_model_is_wrong")
 LESSONS = contents.lessons(path.stem for path in ROOT.glob("notebooks/*.ipynb"))
 WITH_SLIDERS = [
     path.stem for path in sorted(ROOT.glob("notebooks/*.ipynb")) if "Panel(" in path.read_text("utf-8")
@@ -42,14 +39,12 @@ def quick_workbook(folder):
 
 
 def run_lesson(number, seed, **settings):
-    """The lesson's variables, once it has run in this process, with the `verdicts` on its solutions."""
-    names = {"verdicts": []}
+    """The lesson's variables, once it has run in this process."""
+    names = {}
     with chdir(ROOT / "notebooks"), warnings.catch_warnings(action="ignore"):
         for cell in nbformat.read(next(ROOT.glob(f"notebooks/{number}_*.ipynb")), 4).cells:
             tags = cell.metadata.get("tags", [])
-            if "grade" in tags:
-                names["verdicts"].append(eval(cell.source, names).status)
-            elif cell.cell_type == "code":
+            if cell.cell_type == "code" and "grade" not in tags:
                 exec(cell.source, names)
                 names |= {"seed": seed, **settings} if "parameters" in tags else {}
     return SimpleNamespace(**names)

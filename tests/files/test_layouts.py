@@ -27,31 +27,25 @@ SPELLINGS = st.tuples(
 
 
 # Shrinking a seed makes a failure no plainer, and takes many minutes.
-@pytest.mark.parametrize("examples", [5, pytest.param(15, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("layout", layouts.LAYOUTS)
-def test_one_study_reads_the_same_in_every_layout_and_spelling(read, layout, examples):
-    @settings(max_examples=examples, phases=[Phase.generate])
-    @given(
-        st.integers(0, 9999), SPELLINGS, st.sampled_from(list(layouts.FORMATS)), st.booleans(), st.booleans()
-    )
-    def check(seed, spelling, kind, title, footnote):
-        truth, (lay_out, style) = layouts.random_study(seed), layouts.LAYOUTS[layout]
-        rows, options = lay_out(truth, **style)
-        rows = [["Pond survey"], []] * title + layouts.spelt(rows, *spelling[0], spelling[1])
-        rows += [["Checked by the warden in May"]] * footnote
-        if tables := options.get("covariates"):
-            options["covariates"] = {name: pd.DataFrame(table) for name, table in tables.items()}
-        surveys = read(layouts.FORMATS[kind](rows), **options)
-        surveys.covariates.pop("day_of_year", None)
-        expected = truth.with_skipped_seasons()
-        assert_same(surveys, expected, labels=False)
-        assert list(surveys.sites) == list(truth.sites)
-        assert all(
-            str(year) in str(label) for year, label in zip(expected.seasons, surveys.seasons, strict=True)
-        )
-        assert f"{np.nansum(truth.y):.0f} detection" in surveys.layout
-
-    check()
+@settings(max_examples=15, phases=[Phase.generate])
+@given(st.integers(0, 9999), SPELLINGS, st.sampled_from(list(layouts.FORMATS)), st.booleans(), st.booleans())
+def test_one_study_reads_the_same_in_every_layout_and_spelling(
+    read, layout, seed, spelling, kind, title, footnote
+):
+    truth, (lay_out, style) = layouts.random_study(seed), layouts.LAYOUTS[layout]
+    rows, options = lay_out(truth, **style)
+    rows = [["Pond survey"], []] * title + layouts.spelt(rows, *spelling[0], spelling[1])
+    rows += [["Checked by the warden in May"]] * footnote
+    if tables := options.get("covariates"):
+        options["covariates"] = {name: pd.DataFrame(table) for name, table in tables.items()}
+    surveys = read(layouts.FORMATS[kind](rows), **options)
+    surveys.covariates.pop("day_of_year", None)
+    expected = truth.with_skipped_seasons()
+    assert_same(surveys, expected, labels=False)
+    assert list(surveys.sites) == list(truth.sites)
+    assert all(str(year) in str(label) for year, label in zip(expected.seasons, surveys.seasons, strict=True))
+    assert f"{np.nansum(truth.y):.0f} detection" in surveys.layout
 
 
 WIDE = "site,{}\nA,1,0,0,1\nB,0,0,1,1\n"

@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from occlib.fitting import integration
 from occlib.tools.book import report
 from occlib.tools.running import editions, kernel, notebooks
 from occlib.workbook.exercises import EXERCISES, check, grade
 from occlib.workbook.exercises.checking import Choice, Computation, Prediction
-from tests.support import LESSONS, LONG_LESSONS, QUICK, ROOT, WITH_SLIDERS, run_lesson
+from tests.support import LESSONS, QUICK, ROOT, WITH_SLIDERS
 
 COMPUTED, PREDICTED, CHOSEN = (
     [name for name, exercise in EXERCISES.items() if isinstance(exercise, kind)]
@@ -77,16 +76,6 @@ def test_a_lesson_opens_with_a_drawing_and_ends_with_a_summary_and_problems(name
 
 def exercises_in(name):
     return sum('grade("' in cell.source for cell in CELLS[name])
-
-
-@pytest.mark.parametrize("name", LONG_LESSONS)
-def test_a_long_lesson_runs_with_less_work_and_its_solutions_pass(monkeypatch, name):
-    if notebooks.lacks_data(ROOT / f"notebooks/{name}.ipynb"):
-        pytest.skip("its field data need `occlib fetch`")
-    search = integration.search
-    monkeypatch.setattr(integration, "search", lambda likelihood, _, *more: search(likelihood, 1, *more))
-    lesson = run_lesson(name[:2], 0, **QUICK.get(name, {}) | {"selection_runs": None, "jobs": 1})
-    assert lesson.verdicts == ["right"] * exercises_in(name)
 
 
 @pytest.mark.parametrize("name", COMPUTED)

@@ -20,7 +20,6 @@ from occlib.tools.command.cli import main
 from occlib.tools.running import notebooks
 from tests.support import ROOT, study, tiny_notebook
 
-pytestmark = pytest.mark.usefixtures("bare_kernel")
 WRITE = "open(results + '/{}.csv', 'w').write('{}')"
 
 

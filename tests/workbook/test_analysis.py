@@ -9,7 +9,6 @@ from IPython.core.formatters import DisplayFormatter
 
 import occlib as oc
 from occlib.plots.explorer import behaviour
-from occlib.workbook import saving
 from occlib.workbook.report import covariate_effects, methods, sections, summary
 from occlib.workbook.report.analysis import Analysis
 from occlib.workbook.report.reading import short_histories, sites_with_a_blank
@@ -46,12 +45,7 @@ def test_the_printed_code_refits_the_chosen_model(tmp_path, monkeypatch, setting
     [study(3, 1, 2), study(20, 3, 1), oc.Surveys(np.zeros((8, 2, 2))), oc.Surveys(np.ones((8, 3, 2)))],
     ids=["three sites", "one visit", "never seen", "always seen"],
 )
-def test_thin_data_give_a_report_and_no_traceback(tmp_path, monkeypatch, surveys):
-    def for_the_screen(figures):
-        """Each figure is still drawn. Its files for print would take most of the test's time."""
-        return {f"{name}.png": picture._repr_png_() for name, picture in figures.items()}
-
-    monkeypatch.setattr(saving, "for_a_paper", for_the_screen)
+def test_thin_data_give_a_report_and_no_traceback(tmp_path, surveys):
     result = analysed(tmp_path, surveys, n=30, results=tmp_path)
     for section in SECTIONS:
         section(result)

@@ -170,8 +170,8 @@ def test_the_candidate_that_advice_spells_out_is_that_model():
         oc.Habitat(psi="~x", p="~(1|site)", equal="gamma11 = gamma01", fixed={"xi": 1}), "epsilon"
     )
     (again,) = build("habitat", advice.as_candidate(model)).values()
-    assert again.parameters == model.parameters and again.constraints.fixed == model.constraints.fixed
-    assert again.constraints.ties == model.constraints.ties and again.effects == model.effects
+    assert again.parameters == model.parameters and again._constraints.fixed == model._constraints.fixed
+    assert again._constraints.ties == model._constraints.ties and again._effects == model._effects
 
 
 def test_one_visit_makes_findings_fragile_unless_it_is_a_census(tmp_path):
@@ -265,12 +265,9 @@ def test_false_detections_that_grow_are_no_firm_spread(tmp_path):
     assert found["standing"] == "fragile" or found["lower"] <= 0
 
 
-@pytest.mark.parametrize(
-    "visits", [4, pytest.param(8, marks=pytest.mark.slow)], ids=["half the visits", "all"]
-)
-def test_the_barred_owl_is_a_suspect(monkeypatch, tmp_path, visits):
+def test_the_barred_owl_is_a_suspect(monkeypatch, tmp_path):
     monkeypatch.setenv("OCCLIB_DATA", str(field_data(".")))
-    owls = oc.Surveys(oc.datasets.load("tyee_owls").y[:, :, :visits])
+    owls = oc.datasets.load("tyee_owls").replace(covariates={})
     result = analysed(tmp_path, owls, ahead=0, gof_runs=0, candidates="constant")
     found = result.tables["findings"].loc["competition"].set_index("family").loc["epsilon"]
     assert "worse beside" in found["sentence"] and found["standing"] == "fragile"
