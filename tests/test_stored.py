@@ -81,9 +81,8 @@ def test_a_result_folder_is_still_known_as_ours(path, tmp_path):
 @each("*/settings.json")
 def test_settings_keep_their_notebook_and_every_parameter(path):
     stored = json.loads(path.read_text("utf-8"))
-    notebook, parameters, warnings = settings.reopen(path, {})
     in_place = settings.each_file(stored["parameters"], lambda _, way: str(path.parent / way))
-    assert (notebook, parameters, warnings) == (stored["notebook"], in_place, [])
+    assert settings.reopen(path, {}) == (stored, in_place, [])
 
 
 def test_the_present_format_of_settings_is_among_those_stored():

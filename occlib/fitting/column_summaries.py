@@ -11,10 +11,7 @@ import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
-# Those that users of R expect, beyond formulaic's own.
-FUNCTIONS = {
-    name: getattr(np, name) for name in ("sqrt", "log1p", "sin", "cos", "tan", "tanh", "floor", "sign")
-}
+from occlib.fitting.vocabulary import FUNCTIONS
 
 
 class Summaries(ast.NodeTransformer):
@@ -25,10 +22,7 @@ class Summaries(ast.NodeTransformer):
 
     def take_out(self, expression: str, table: pd.DataFrame) -> str:
         """The expression with a name in place of each summary of `table`."""
-        try:
-            tree = ast.parse(expression, mode="eval")
-        except SyntaxError:
-            return expression  # reported, with its place, when the formula is evaluated
+        tree = ast.parse(expression, mode="eval")
         before, self._columns = len(self.values), dict(table.items())
         rewritten = ast.unparse(self.visit(tree))
         self._columns = {}
@@ -45,7 +39,7 @@ class Summaries(ast.NodeTransformer):
         try:
             with np.errstate(all="ignore"):
                 value = eval(source, TRANSFORMS | FUNCTIONS | self._columns)
-        except Exception:  # the user's own code: evaluating the formula will say what is wrong with it
+        except Exception:  # evaluating the formula will say what is wrong with it
             return self.generic_visit(node)
         if not np.isscalar(value):
             return self.generic_visit(node)

@@ -1,7 +1,6 @@
 """Parse one family's formula, and evaluate it on a table with formulaic."""
 
 import ast
-import builtins
 import copy
 import re
 import warnings
@@ -22,8 +21,9 @@ from formulaic.transforms import TRANSFORMS
 from occlib.arrays import Array
 from occlib.engine import effects
 from occlib.errors import DataError, ModelError, listing
-from occlib.fitting import plain
-from occlib.fitting.column_summaries import FUNCTIONS, Summaries
+from occlib.fitting import plain, vocabulary
+from occlib.fitting.column_summaries import Summaries
+from occlib.fitting.vocabulary import FUNCTIONS
 from occlib.labels import fold
 
 # A term crossed with one of these gets a slope for each level. Later ones are finer.
@@ -32,6 +32,7 @@ _QUOTED = re.compile(r"""`([^`]*)`|\bQ\(\s*(?:"([^"]*)"|'([^']*)')\s*\)""")
 # A covariate may share its name with a function, or with formulaic's column of ones. Quoted text is passed over.
 _TAKEN = "|".join(["Intercept", *TRANSFORMS, *FUNCTIONS])
 _SHADOWING = re.compile(rf""""[^"]*"|'[^']*'|(?<![\w.])({_TAKEN})\b(?!\s*(?:\(|=[^=])|\.)""")
+_CARET = re.compile(r"""("[^"]*"|'[^']*')|\^""")
 
 
 class Formula:
@@ -47,16 +48,21 @@ class Formula:
         aliased = self._aliased = _SHADOWING.sub(
             lambda word: self._alias(word) if word[1] else word[0], aliased
         )
+        aliased = _CARET.sub(lambda found: found[1] or "**", aliased)  # a power, as in R
         try:
             terms = Parsed(aliased if aliased.lstrip().startswith("~") else "~" + aliased)
             if not isinstance(terms, SimpleFormula):
                 raise SyntaxError("it has more than one part")
+            every_factor = [factor for term in terms for factor in term.factors]
+            trees = [_tree(f.expr) for f in every_factor if f.eval_method.value == "python"]
         except Exception as error:  # the parser raises many kinds
             raise ModelError(
                 f"Cannot read the formula {self.place}: {self._explain(error)}. Write it as '~area + season', "
                 "with back quotes around a name that holds spaces or brackets."
                 + (f" Add a random effect as a term of its own. {effects.OFFERED}" if "|" in aliased else "")
             ) from None
+        for tree in trees:
+            self._check_vocabulary(tree)
         if "1" not in terms:
             raise ModelError(f"In {self.place}, remove the '0' or '-1': every parameter has an intercept.")
         self._terms: list[Term] = list(terms)
@@ -71,25 +77,24 @@ class Formula:
         self.bare = {f.expr for f in factors if f.eval_method.value == "lookup"}
         self.computed = [f.expr for f in factors if f.eval_method.value == "python"]
         self.variables = sorted(self.bare.union(*map(_variables, self.computed)))
-        self._check_functions()
         if self.computed and not self.variables:
             raise ModelError(
                 f"In {self.place}, {self.spelt(self.computed[0])} uses no covariate. Name one, or remove the term."
             )
 
-    def _check_functions(self) -> None:
-        for name in sorted(set().union(*map(_functions, self.computed))):
-            if name == "offset":
-                raise ModelError(
-                    f"{self.place} has an offset, which a logit link gives no meaning to and occlib does not offer. "
-                    "Enter it as a covariate, as in log(effort), and let its slope be estimated."
-                )
-            if name not in {*FUNCTIONS, *TRANSFORMS} and not hasattr(builtins, name):
-                raise ModelError(
-                    f"{self.place} calls {self.spelt(name)!r}, which formulas do not know. Use one of "
-                    f"{listing(['I', 'C', 'scale', 'center', 'poly', 'log', 'exp', *FUNCTIONS], 30)}, "
-                    "or any of NumPy's as np.name."
-                )
+    def _check_vocabulary(self, term: ast.Expression) -> None:
+        if "offset" in _functions(term):
+            raise ModelError(
+                f"{self.place} has an offset, which a logit link gives no meaning to and occlib does not offer. "
+                "Enter it as a covariate, as in log(effort), and let its slope be estimated."
+            )
+        if part := vocabulary.forbidden(term):
+            raise ModelError(
+                f"{self.place} has {self.spelt(ast.unparse(part))}, which formulas do not know. They may hold "
+                f"arithmetic, comparisons, the functions {listing([*vocabulary.TRANSFORMS, *FUNCTIONS], 30)}, "
+                "NumPy's mathematical functions as np.name, and a column's summaries, such as x.mean(). "
+                "Work anything else out beforehand, and add it with surveys.with_covariates."
+            )
 
     def _alias(self, match: re.Match[str]) -> str:
         return self._quoted.setdefault(match[match.lastindex or 0], f"quoted_{len(self._quoted)}_")
@@ -113,7 +118,8 @@ class Formula:
         """The text of this formula, less every term that holds one of the variables, and any effect by `grouping`."""
 
         def holds(factor: Factor) -> bool:
-            return bool({factor.expr, *_variables(factor.expr)}.intersection(variables))
+            used = _variables(factor.expr) if factor.expr in self.computed else {factor.expr}
+            return bool(used.intersection(variables))
 
         kept = [
             ":".join(f.expr for f in term.factors)
@@ -219,20 +225,19 @@ def as_term(name: str) -> str:
     return name if name.isascii() and name.isidentifier() and not iskeyword(name) else f"`{name}`"
 
 
-def _nodes(expression: str) -> list[ast.AST]:
-    try:
-        return list(ast.walk(ast.parse(expression, mode="eval")))
-    except SyntaxError:
-        return []  # reported, with its place, when the formula is evaluated
+def _tree(expression: str) -> ast.Expression:
+    if "`" in expression:  # formulaic would rewrite the term around it, after it had been checked
+        raise SyntaxError("it has a back quote without its partner")
+    return ast.parse(expression, mode="eval")
 
 
-def _functions(expression: str) -> set[str]:
-    calls = (node.func for node in _nodes(expression) if isinstance(node, ast.Call))
+def _functions(term: ast.Expression) -> set[str]:
+    calls = (node.func for node in ast.walk(term) if isinstance(node, ast.Call))
     return {call.id for call in calls if isinstance(call, ast.Name)}
 
 
 def _variables(expression: str) -> set[str]:
-    nodes = _nodes(expression)
+    nodes = list(ast.walk(_tree(expression)))
     called = {node.func for node in nodes if isinstance(node, ast.Call)}
     owners = {node.value for node in nodes if isinstance(node, ast.Attribute)}
     return {
@@ -240,7 +245,7 @@ def _variables(expression: str) -> set[str]:
         for node in nodes
         if isinstance(node, ast.Name)
         and node not in called
-        and not (node in owners and node.id in TRANSFORMS)
+        and not (node in owners and node.id in vocabulary.OF_A_MODULE)
     }
 
 

@@ -47,7 +47,7 @@ def test_a_remembered_summary_also_serves_sites_without_visits():
 
 
 @pytest.mark.parametrize(
-    "term", ["x.rank()", "x.cumsum()", "x.shift(fill_value=0)", "x.groupby(kind).transform('mean')"]
+    "term", ["x.rank()", "x.cumsum()", "np.cumsum(x)", "x.rank(pct=True) * (kind == 'bog')"]
 )
 def test_a_term_that_cannot_be_remembered_is_fitted_but_refused_for_new_rows(term):
     surveys = study()
@@ -115,7 +115,7 @@ def test_functions_that_users_of_r_expect_work_in_a_fit_and_for_new_rows():
     np.testing.assert_allclose(ours.predict("psi", {"area": 4}), plain.predict("psi", {"root": 2}), rtol=1e-4)
 
 
-@pytest.mark.parametrize(("text", "words"), [("~offset(x)", "as a covariate"), ("~cube(x)", "'cube'.*sqrt")])
+@pytest.mark.parametrize(("text", "words"), [("~offset(x)", "as a covariate"), ("~cube(x)", "cube.*sqrt")])
 def test_an_offset_or_an_unknown_function_is_refused_with_a_remedy(text, words):
     with pytest.raises(oc.ModelError, match=words):
         oc.Dynamic(p=text).fit(study())

@@ -14,7 +14,7 @@ import occlib as oc
 from occlib.tools.app import App, archive, running
 from occlib.tools.command.cli import main
 from occlib.tools.running import settings
-from tests.support import ROOT, study
+from tests.support import ROOT, study, tiny_notebook
 
 STORED = ROOT / "tests/stored/0.3.0/analysis"
 INPUT = "inputs/synthetic_ponds.inp"
@@ -38,8 +38,12 @@ def opened(content):
 
 
 def test_the_app_and_the_command_open_the_same_analysis():
-    name, parameters, warnings = settings.reopen(STORED / "settings.json", {})
-    assert name == "04_your_own_data" and not warnings and parameters["data"] == str(STORED / INPUT)
+    stored, parameters, warnings = settings.reopen(STORED / "settings.json", {})
+    assert (
+        stored["notebook"] == "04_your_own_data"
+        and not warnings
+        and parameters["data"] == str(STORED / INPUT)
+    )
     app = opened(packed(STORED))
     assert "The saved report" in app.result.value and not app.start.disabled
 
@@ -142,3 +146,40 @@ def test_the_command_runs_again_from_settings_and_says_what_has_changed(tmp_path
     (moved / "synthetic.csv").unlink()
     assert main(["run", "--settings", "moved/results/settings.json"]) == 1
     assert "-p data FILE" in capsys.readouterr().err
+
+
+def saved_settings(folder, notebook, **parameters):
+    stored = {"format": 1, "notebook": notebook, "parameters": parameters, "inputs": []}
+    (folder / "settings.json").write_text(json.dumps(stored))
+    return ["run", "--settings", str(folder / "settings.json"), "--out", str(folder / "out")]
+
+
+@pytest.mark.parametrize("parameter", ["candidates", "terms"])
+def test_a_colleagues_settings_run_no_code(tmp_path, capsys, parameter):
+    term = f"I(depth_cm + open({str(tmp_path / 'ran')!r}, 'w').write('x'))"
+    given = {"candidates": f"psi ~ {term}", "terms": [term]}[parameter]
+    assert main(saved_settings(tmp_path, "04_your_own_data", **{parameter: given})) == 1
+    assert "formulas do not know" in capsys.readouterr().err and not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize("name", ["tiny", "tiny.ipynb", "./tiny.ipynb"])
+def test_settings_name_no_notebook_from_outside_the_workbook(tmp_path, monkeypatch, capsys, name):
+    monkeypatch.chdir(tmp_path)
+    tiny_notebook(tmp_path, "open('ran', 'w')")
+    assert main(saved_settings(tmp_path, name)) == 1
+    assert "name it yourself" in capsys.readouterr().err and not (tmp_path / "ran").exists()
+
+
+def test_a_run_of_ones_own_notebook_is_repeated_once_it_is_named(tmp_path, monkeypatch, capsys):
+    """Even under the name of one of ours, which must not run in its place."""
+    monkeypatch.chdir(tmp_path)
+    own = Path(tiny_notebook(tmp_path, "open(results + '/mine.csv', 'w').write('1')")).rename(
+        "10_glossary.ipynb"
+    )
+    assert main(["run", str(own)]) == 0
+    again = ["--settings", "results/settings.json", "--out", "again"]
+    assert main(["run", *again]) == 1 and "'10_glossary.ipynb'" in capsys.readouterr().err
+    assert main(["run", str(own), *again]) == 0 and "changed" not in capsys.readouterr().err
+    assert Path("again/mine.csv").read_text() == "1"
+    own.write_text(own.read_text().replace("'1'", "'2'"))
+    assert main(["run", str(own), *again]) == 0 and "10_glossary.ipynb has changed" in capsys.readouterr().err

@@ -48,7 +48,10 @@ def run_one(
         expected += analysis.FILES
     destination = Destination(out, path.stem, overwrite, files_among(parameters.values()))
     with destination.staging(expected) as folder:
-        (folder / settings.NAME).write_text(settings.as_text(path.stem, parameters, out), "utf-8")
+        own_notebook = None if any(map(path.samefile, notebooks.every())) else path
+        (folder / settings.NAME).write_text(
+            settings.as_text(path.stem, parameters, out, own_notebook), "utf-8"
+        )
         notebook = notebooks.execute(path, parameters, folder, timeout, frames=True)
         pages.save(folder, path.stem, pages.notebook_page(notebook, False, shown(parameters)))
     return out / f"{path.stem}.html"

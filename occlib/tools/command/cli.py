@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from typing import Any
 
 from occlib import datasets
 from occlib.errors import InputError
+from occlib.storage.destination import digest
 from occlib.tools.app import serving
 from occlib.tools.book import report
 from occlib.tools.command import lab
@@ -104,15 +106,30 @@ def _report(options: Namespace) -> None:
     print(f"Open {report.run_all(options.out, options.overwrite, options.timeout)}")
 
 
+def _saved_notebook(stored: dict[str, Any], source: Path) -> str:
+    """Settings may come from anyone, so they choose only among the workbook's notebooks. The user names any other."""
+    name, own = stored["notebook"], stored.get("own_notebook")
+    if not own and name in [path.stem for path in notebooks.every()]:
+        return str(name)
+    place = os.path.normpath(source.parent / own["path"]) if own else f"{name.removesuffix('.ipynb')}.ipynb"
+    raise InputError(
+        f"{source} is for the notebook {place!r}, which is not one of the workbook's. A notebook can run any code, "
+        f"so name it yourself if you trust it: occlib run NOTEBOOK.ipynb --settings {source}"
+    )
+
+
 def _run(options: Namespace) -> None:
     parameters = {name: _value(name, text) for name, text in options.parameters}
     name = options.notebook
     if options.settings:
-        saved_for, parameters, warnings = settings.reopen(options.settings, parameters)
-        if notebooks.find(name := name or saved_for).stem != saved_for:
+        stored, parameters, warnings = settings.reopen(options.settings, parameters)
+        name = name or _saved_notebook(stored, options.settings)
+        if (path := notebooks.find(name)).stem != stored["notebook"]:
             raise InputError(
-                f"{options.settings} is for {saved_for}. Name that notebook, or leave the name out."
+                f"{options.settings} is for {stored['notebook']}. Name that notebook, or leave the name out."
             )
+        if "own_notebook" in stored and digest(path) != stored["own_notebook"]["sha256"]:
+            warnings.append(settings.CHANGED.format(path.name))
         for warning in warnings:
             print(f"occlib: {warning}", file=sys.stderr)
     elif not name:
