@@ -75,7 +75,12 @@ def test_the_ponds_give_the_changes_that_they_hold(path):
 def test_a_result_folder_is_still_known_as_ours(path, tmp_path):
     out = shutil.copytree(path, tmp_path / "results")
     assert cli.main(["run", tiny_notebook(tmp_path, "pass"), "--out", str(out)]) == 0
-    assert sorted(one.name for one in out.iterdir()) == [".occlib-written", "settings.json", "tiny.html"]
+    assert sorted(one.name for one in out.iterdir()) == [
+        ".occlib-lock",
+        ".occlib-written",
+        "settings.json",
+        "tiny.html",
+    ]
 
 
 @each("*/settings.json")

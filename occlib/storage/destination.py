@@ -18,9 +18,10 @@ from typing import Any
 from filelock import FileLock
 
 from occlib.errors import InputError, listing
-from occlib.storage.saving import save_all
+from occlib.storage.saving import new_folder_in, save_all
 
 MANIFEST = ".occlib-written"
+LOCK = ".occlib-lock"
 STAGING = ".occlib-delivering-"
 Manifest = dict[str, dict[str, str]]
 
@@ -48,10 +49,19 @@ def files_among(values: Iterable[Any]) -> list[Path]:
     return found
 
 
-def _turn() -> FileLock:
-    """Runs take turns to deliver. That takes a moment, so one lock serves all of a user's folders."""
-    user = digest(os.fsencode(Path.home()))[:16]
-    return FileLock(Path(tempfile.gettempdir(), f"occlib-{user}.lock"))
+def _is_held_open(path: Path) -> bool:
+    """Windows will not rename a file that a program has open, even to the name that it has."""
+    try:
+        os.rename(path, path)
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return False
+
+
+def forget(folder: Path) -> None:
+    """Remove the guard's own files from a scratch folder, in which a notebook has saved through it."""
+    for name in (MANIFEST, LOCK):
+        (folder / name).unlink(missing_ok=True)
 
 
 @dataclass(frozen=True)
@@ -94,16 +104,19 @@ class Destination:
         ours = self._unchanged(self._manifest().values()).keys() | set(self.merged)
         return sorted(name for name in set(names) - ours if (self.folder / name).exists())
 
-    def check(self, names: Collection[str]) -> None:
-        """Raise an error unless files of these names may be written."""
+    def _require_a_folder(self, names: Collection[str]) -> None:
         for folder in [*{(self.folder / name).parent for name in names}, self.folder]:
             nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
             if not nearest.is_dir():
                 raise InputError(f"{nearest} is a file, where a folder must go. {self.elsewhere}.")
         try:
-            tempfile.TemporaryFile(dir=nearest).close()
+            new_folder_in(nearest, ".occlib-trial-").rmdir()
         except OSError as error:
             raise InputError(f"Cannot write in {nearest}: {error.strerror}. {self.elsewhere}.") from None
+
+    def check(self, names: Collection[str]) -> None:
+        """Raise an error unless files of these names may be written."""
+        self._require_a_folder(names)
         place = self.folder.resolve()
         if read := sorted(filter(self._is_input, names)):
             raise InputError(
@@ -120,10 +133,26 @@ class Destination:
                 f"{place} holds {listing(foreign)}, which occlib did not write or which you have changed. "
                 f"{self.elsewhere}{self.insist}."
             )
+        if busy := sorted(name for name in {*names, *self._earlier()} if _is_held_open(self.folder / name)):
+            raise InputError(
+                f"{listing(busy)} in {place} is open in another program, such as Excel, and cannot be replaced. "
+                "Close it, and run again."
+            )
+
+    def _earlier(self) -> dict[str, str]:
+        return self._unchanged([self._manifest().get(self.job, {})])
+
+    def _turn(self) -> FileLock:
+        """Runs take turns to deliver. The lock is in the folder, which is all that runs on a cluster have in common."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        return FileLock(
+            self.folder / LOCK, mode=0o666
+        )  # colleagues who share the folder must be able to take it
 
     def save(self, files: Mapping[str, bytes]) -> None:
         """Write all of `files` or none, and remove whatever else the job wrote last time."""
-        with _turn():
+        self._require_a_folder(files)
+        with self._turn():
             self.check(files)
             manifest, replaced = self._manifest(), f"{self.job}, being replaced"
             earlier = self._unchanged([manifest.pop(self.job, {}), manifest.pop(replaced, {})])
@@ -153,7 +182,7 @@ class Destination:
         except BaseException:
             shutil.rmtree(scratch, ignore_errors=True)
             raise
-        (scratch / MANIFEST).unlink(missing_ok=True)  # a notebook saves through this same guard
+        forget(scratch)
         try:
             made = sorted(path for path in scratch.rglob("*") if path.is_file())
             self.save({path.relative_to(scratch).as_posix(): path.read_bytes() for path in made})

@@ -1,7 +1,7 @@
 """Change several files in a folder, or none."""
 
 import shutil
-import tempfile
+import uuid
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -18,7 +18,7 @@ def save_all(
     with ExitStack() as undo:
         for parent in {(folder / name).parent for name in files}:
             _make_folder(parent, undo)
-        staging = Path(tempfile.mkdtemp(prefix=prefix, dir=folder))
+        staging = new_folder_in(folder, prefix)
         undo.callback(shutil.rmtree, staging, ignore_errors=True)
         changes = []
         for number, name in enumerate([*files, *stale]):
@@ -37,6 +37,16 @@ def save_all(
             undo.callback(_put_back, old, target)
         undo.pop_all()
     shutil.rmtree(staging)
+
+
+def new_folder_in(folder: Path, prefix: str) -> Path:
+    """`tempfile` will not do, for two faults that it has on Windows.
+
+    In a folder that it may not write in, it goes on trying new names (python/cpython#66305). And a file that is moved
+    out of one of its folders stays private, so that colleagues cannot read it (python/cpython#118486).
+    """
+    (new := folder / f"{prefix}{uuid.uuid4().hex[:8]}").mkdir()
+    return new
 
 
 def _put_back(old: Path, target: Path) -> None:

@@ -3,13 +3,16 @@
 import os
 import subprocess
 import sys
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import nbformat
 import pytest
 
 import occlib as oc
-from occlib.storage.destination import MANIFEST, Destination
+from occlib.storage.destination import LOCK, MANIFEST, Destination
 from occlib.tools.command.cli import main
 from occlib.tools.running import notebooks
 from occlib.workbook.report import sections
@@ -20,7 +23,7 @@ QUICK = {"candidates": "constant", "gof_runs": 0, "ahead": 0}
 
 
 def visible(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir() if path.name != MANIFEST}
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.name not in (MANIFEST, LOCK)}
 
 
 @pytest.fixture
@@ -120,3 +123,79 @@ def test_after_a_kill_at_any_step_the_next_run_knows_the_files(tmp_path):
     for folder in folders:
         Destination(folder, "job").save({"a": b"3", "b": b"3"})
         assert visible(folder) == {"a": b"3", "b": b"3"}
+
+
+TAKING_TURNS = """
+import sys
+from pathlib import Path
+from occlib.storage.destination import Destination
+
+folder, name = sys.argv[1:]
+print("ready", flush=True)
+input()
+for _ in range(40):
+    Destination(Path(folder), "job").save({f"{number}.csv": name.encode() for number in [*range(25), name]})
+"""
+
+
+def test_runs_that_share_nothing_but_the_folder_take_turns(tmp_path):
+    runs = []
+    for name in "ab":
+        (own := tmp_path / name).mkdir()
+        command = [sys.executable, "-c", TAKING_TURNS, tmp_path / "out", name]
+        environment = os.environ | {"TMPDIR": str(own), "HOME": str(own)}
+        runs.append(subprocess.Popen(command, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE))
+    assert all(run.stdout.readline() for run in runs)
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda run: run.communicate(b"\n"), runs))
+    assert [run.returncode for run in runs] == [0, 0]
+    assert len(files := visible(tmp_path / "out")) == 26 and len(set(files.values())) == 1
+
+
+@pytest.mark.parametrize("name", ["trend.csv", "figures/effects.pdf"])
+def test_a_file_that_is_open_elsewhere_is_named_before_the_run(tmp_path, monkeypatch, capsys, name):
+    """This stands in for Windows, which refuses to rename such a file."""
+    Destination(tmp_path, "04_your_own_data").save({name: b"earlier"})
+
+    def rename(source, _):
+        if Path(source) == tmp_path / name:
+            raise PermissionError(13, "The file is being used by another process")
+
+    monkeypatch.setattr(os, "rename", rename)
+    monkeypatch.setattr(notebooks, "execute", lambda *_, **__: pytest.fail("it ran"))
+    assert main(["run", "04", "--out", str(tmp_path)]) == 1
+    assert f"{name!r} in {tmp_path} is open in another program" in capsys.readouterr().err
+
+
+def test_a_forbidden_folder_is_tried_once(tmp_path, monkeypatch):
+    tries = []
+
+    def mkdir(path, *_):
+        tries.append(path)
+        raise PermissionError(13, "Access is denied")
+
+    monkeypatch.setattr(os, "mkdir", mkdir)
+    with pytest.raises(oc.InputError, match="Cannot write in .*Access is denied"):
+        Destination(tmp_path, "job").check(["a.csv"])
+    assert len(tries) == 1
+
+
+def test_results_are_never_staged_in_a_private_folder(tmp_path, monkeypatch):
+    """On Windows a file keeps the permissions of the folder in which it was made."""
+    modes, replace = [], Path.replace
+    monkeypatch.setattr(
+        Path, "replace", lambda new, to: modes.append(new.parent.stat().st_mode) or replace(new, to)
+    )
+    Destination(tmp_path / "out", "job").save({"a.csv": b"1"})
+    assert set(modes) == {(tmp_path / "out").stat().st_mode}
+
+
+def test_the_wait_for_a_notebook_wakes_up_to_look_for_ctrl_c(monkeypatch):
+    timeouts, wait = [], threading.Condition.wait
+    monkeypatch.setattr(
+        threading.Condition,
+        "wait",
+        lambda self, timeout=None: timeouts.append(timeout) or wait(self, timeout),
+    )
+    assert notebooks._in_the_background(lambda: time.sleep(0.5) or "done") == "done"
+    assert timeouts[-1] is not None

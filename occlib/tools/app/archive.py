@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from occlib.errors import InputError
-from occlib.storage.destination import MANIFEST, digest
+from occlib.storage.destination import digest, forget
 from occlib.tools.book import pages, report
 from occlib.tools.running import notebooks, settings
 from occlib.tools.running.settings import MAX_BYTES
@@ -27,7 +27,7 @@ def write(folder: Path, parameters: Mapping[str, Any], on_step: Callable[[str], 
     """Run the report into `folder`, whose `inputs` hold the files that the parameters name."""
     path = notebooks.home(prefer_current=False) / f"notebooks/{NOTEBOOK}.ipynb"
     notebook = notebooks.execute_here(path, {**parameters, "results": folder, "on_step": on_step})
-    (folder / MANIFEST).unlink()
+    forget(folder)
     pages.save(folder, NOTEBOOK, pages.notebook_page(notebook, False, report.shown(parameters)))
     (folder / settings.NAME).write_text(settings.as_text(NOTEBOOK, parameters, folder), "utf-8")
 

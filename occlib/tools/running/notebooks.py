@@ -8,7 +8,7 @@ import sys
 import threading
 from base64 import b64encode
 from collections.abc import Callable, Mapping
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from pathlib import Path
 from typing import Any
 
@@ -115,6 +115,8 @@ def _in_the_background(
             outcome.set_exception(error)
 
     threading.Thread(target=work, daemon=True).start()
+    while not wait([outcome], timeout=0.2).done:  # on Windows, a wait with no timeout ignores Ctrl-C
+        pass
     return outcome.result()
 
 
