@@ -10,7 +10,7 @@ import pandas as pd
 from occlib.arrays import Array
 from occlib.errors import DataError, ExportWarning, listing
 from occlib.files.programs import mark, presence
-from occlib.labels import GUARDED
+from occlib.labels import GUARDED, fold
 from occlib.storage.saving import save_all
 from occlib.surveys import Surveys
 from occlib.surveys.container import levels_of
@@ -101,9 +101,11 @@ def _as_numbers(surveys: Surveys, covariates: dict[str, Array], path: Path) -> d
             numbers[name] = values
             continue
         levels = levels_of(surveys, name, set(values[pd.notna(values)]))
-        numbers |= {
-            f"{name}_{level}": np.where(pd.isna(values), np.nan, values == level) for level in levels[1:]
-        }
+        for level in levels[1:]:
+            column = f"{name}_{level}"
+            while fold(column) in map(fold, [*covariates, *numbers]):
+                column += "_"
+            numbers[column] = np.where(pd.isna(values), np.nan, values == level)
         message = f"{path.name} holds only numbers, so {name!r} became a 0/1 column for each label but {levels[0]!r}."
         warnings.warn(message, ExportWarning, stacklevel=3)
     return numbers

@@ -46,3 +46,16 @@ def test_nothing_is_overwritten_or_lost_silently(tmp_path):
     with pytest.raises(oc.DataError, match="overwrite=True"):
         oc.write_surveys(surveys, tmp_path / "a.csv")
     assert (tmp_path / "a.csv").read_text() == "mine"
+
+
+@pytest.mark.parametrize("name", ["a.pao", "a.inp"])
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_indicator_takes_no_other_columns_name(tmp_path, name, order):
+    covariates = {"h": ["a", "b", "b_c"], "h_b": [7, 8, 9], "H_B_": [4, 5, 6], "h_b_c": [1, 2, 3]}
+    surveys = oc.Surveys(np.ones((3, 1, 2)), dict(list(covariates.items())[::order]))
+    with pytest.warns(oc.ExportWarning):
+        oc.write_surveys(surveys, tmp_path / name)
+    columns = sorted(
+        values.tolist() for values in oc.read_surveys(tmp_path / name, seasons=1).covariates.values()
+    )
+    assert columns == [[0, 0, 1], [0, 1, 0], [1, 2, 3], [4, 5, 6], [7, 8, 9]]
