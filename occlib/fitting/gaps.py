@@ -85,6 +85,7 @@ def _fill(surveys: Surveys, gap: GapError) -> Surveys:
     if known.empty:
         raise DataError(f"{name!r} has no values at all. Take it out of the formula.")
     filler = known.mode()[0] if values.dtype == object else known.mean()
-    note = f"Filled the gaps in {name!r} with {filler if values.dtype == object else format(filler, '.4g')}."
+    words = "its commonest label" if values.dtype == object else f"{filler:.4g}"
+    note = f"Filled the gaps in {name!r} with {words}."
     filled = surveys.with_covariates({name: np.where(pd.isna(values), filler, values)})
     return filled.replace(notes=[*surveys.notes, note], levels=surveys.levels)

@@ -4,16 +4,28 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from occlib.errors import DataError
-from occlib.plots.figures import Picture, described, figure
+from occlib.plots.figures import INK, Picture, described, figure
 from occlib.surveys.alignment import by_site
 
 SYMBOL_AREA = 30_000  # in square points, shared among the sites, so that a full grid just covers the map
 
 
+def _scale_bar(axes: Axes, east: Any, north: Any) -> None:
+    """Below the sites. It stands in for real coordinates, which would show anyone where a rare species lives."""
+    (left, right), (bottom, top) = ((np.nanmin(values), np.nanmax(values)) for values in (east, north))
+    if extent := max(right - left, top - bottom):
+        length, level = float(f"{extent / 5:.1g}"), bottom - 0.1 * extent
+        axes.plot([left, left + length], [level, level], color=INK, lw=2, solid_capstyle="butt")
+        axes.text(left + length, level, f" {length:,g} map units", va="center", size=8)
+
+
 def occupancy_maps(forecast: pd.DataFrame, east: Any, north: Any, synthetic: bool = False) -> Picture:
     """Map occupancy in the last season, its change since the first, and the width of its interval.
+
+    The maps have a scale bar, in the units of the coordinates, and do not show the coordinates themselves.
 
     Parameters
     ----------
@@ -57,10 +69,9 @@ def occupancy_maps(forecast: pd.DataFrame, east: Any, north: Any, synthetic: boo
     size = min(SYMBOL_AREA / len(last), 25)
     for axes, (title, (values, colours, low, high)) in zip(row, layers.items(), strict=True):
         dots = axes.scatter(east, north, size, values, marker="s", cmap=colours, vmin=low, vmax=high, lw=0)
-        axes.set(title=title, xlabel="East", ylabel="North", aspect="equal", facecolor="#DDDDDD")
-        axes.locator_params(nbins=3)
-        axes.label_outer()
+        axes.set(title=title, xticks=[], yticks=[], aspect="equal", facecolor="#DDDDDD")
         picture.colorbar(dots, ax=axes, location="bottom", shrink=0.8)
+    _scale_bar(row[0], east, north)
     return described(
         picture,
         f"Maps of {len(last):,} sites: {'; '.join(layers)}. The mean chance is {last['estimate'].mean():.2f}, "

@@ -103,10 +103,10 @@ def usable(surveys: Surveys, located: tuple[str, ...] = ()) -> tuple[list[str], 
         name: "it is a coordinate" if name in coordinates else _flaw(name, values)
         for name, values in surveys.covariates.items()
     }
-    for name, (level, _) in barren_levels(surveys).items():
+    for name in barren_levels(surveys):
         if surveys.covariates[name].ndim == 3:  # one that lasts all season is more likely the habitat itself
             reasons[name] = (
-                f"nothing is ever found where it is {level}, so those visits may not have been made"
+                "nothing is ever found under one of its values, so those visits may not have been made"
             )
     switches = [name for name, values in surveys.covariates.items() if is_a_switch(values)]
     if len(switches) >= SPECIES_LIST:
@@ -209,10 +209,12 @@ def _admit(
             return False
         found.surveys = resolve_gaps(found.surveys, trial, gaps)
         found.gap_models.append(trial)
-    except InputError as error:
+    except InputError:
         if not by_default:
             raise
-        found.notes.append(f"Left out {term.name!r}: {error}")
+        found.notes.append(
+            f"Left out {term.name!r}, which a formula cannot use. To see why, name it in terms."
+        )
         return False
     return True
 

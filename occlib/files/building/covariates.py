@@ -9,9 +9,10 @@ from occlib.arrays import Array
 from occlib.errors import AmbiguityError
 from occlib.files.building import repeats
 from occlib.files.building.places import LEVELS, Laid, Piece, Places
-from occlib.files.layout import Column, Layout
+from occlib.files.layout import Column, Layout, spans
 from occlib.files.options import Options
 from occlib.files.values import cells, dates
+from occlib.labels import Quoting
 from occlib.surveys.alignment import categories, chosen_order, label_of
 from occlib.surveys.container import RESERVED
 
@@ -47,10 +48,12 @@ def numbers_or_labels(column: pd.Series, name: str, options: Options) -> tuple[A
             options.assume(f"{name!r} holds clock times, which became hours since midnight.")
         return readings[kind], kind == "date"
     if 0 < 2 * odd.sum() <= (codes >= 0).sum():
-        options.assume(
-            f"{name!r} was read as labels, because there is no {kind} in {cells.quoted(column, odd)}. "
+        quoted, unquoted = (
+            f"{name!r} was read as labels, because there is no {kind} in {where}. "
             "Correct that, or leave the cell blank."
+            for where in (cells.quoted(column, odd), spans("row", column.index[odd].unique().tolist()))
         )
+        options.assume(Quoting(quoted).with_unquoted(unquoted))
     return values, False
 
 

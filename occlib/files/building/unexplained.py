@@ -10,6 +10,7 @@ from occlib.arrays import Array
 from occlib.errors import listing
 from occlib.files.layout import counted
 from occlib.files.values import cells
+from occlib.labels import Quoting
 from occlib.surveys import Surveys
 from occlib.surveys.barren import barren_levels
 from occlib.surveys.container import visits_made
@@ -60,10 +61,13 @@ def _ignored_columns(surveys: Surveys) -> Iterator[str]:
 def _barren_levels(surveys: Surveys) -> Iterator[str]:
     for name, (level, visits) in barren_levels(surveys).items():
         remedy = f"set visited={name!r}" if level == "0" else "leave their detections blank"
-        yield (
-            f"Nothing is ever found where {name!r} is {level}, in {_first(surveys, visits)}. "
+        is_text = surveys.covariates[name].dtype == object
+        quoted, unquoted = (
+            f"Nothing is ever found where {name!r} {value}, in {_first(surveys, visits)}. "
             f"They count as searches that found nothing. If those visits were not made, {remedy}."
+            for value in (f"is {level}", "has one of its labels" if is_text else f"is {level}")
         )
+        yield Quoting(quoted).with_unquoted(unquoted)
 
 
 def _places(surveys: Surveys) -> dict[str, Array]:

@@ -195,7 +195,8 @@ def read(text: str, options: Options) -> Surveys:
         f"Each record is a history of {surveys.n_species} species, then {counted(groups, 'count')} of sites.",
         f"The seasons have {', '.join(map(str, lengths))} visits. Covariates: {listing(covariates, 12)}.",
     ]
-    return assembling.finish(surveys, words, {line: " ".join(own) + ";" for line, own, _ in records}, options)
+    histories_and_counts = {line: " ".join(own[: 1 + groups]) for line, own, _ in records}
+    return assembling.finish(surveys, words, histories_and_counts, options)
 
 
 def write(surveys: Surveys, covariates: dict[str, Array]) -> str:

@@ -32,7 +32,7 @@ from occlib.selection.rivals import FAR_BEHIND
 from occlib.selection.stepwise import Selection, select
 from occlib.selection.terms import usable
 from occlib.selection.tested import covariates_of
-from occlib.surveys.coordinates import usual_pair
+from occlib.surveys.coordinates import coordinate_names, usual_pair
 from occlib.workbook import saving
 from occlib.workbook.data import data_file
 from occlib.workbook.report import advice, community, findings, judging, levels, standing, words
@@ -132,6 +132,7 @@ class Analysis:
         self.path = Path(self.given["data"] or data_file("synthetic_wetlands.csv"))
         self.synthetic = "synthetic" in self.path.name.lower()
         self.surveys = self.as_read = read_from(self.path, self.given)
+        self.surveys.notes = [getattr(note, "unquoted", note) for note in self.surveys.notes]
         everything = self.given["species"] == "all" and self.surveys.n_species > 1
         self.kind = self.given["model"] or ("community" if everything else suggested_model(self.surveys))
         other_sites = self.given["new_data"]
@@ -287,6 +288,14 @@ class Analysis:
             "effects": effects(self.best).set_index("family"),
             "occupancy": self.best.occupancy(),
         }
+
+    @property
+    def covariates_to_show(self) -> list[str]:
+        """The page may be passed on, so it shows the values of no covariate outside the model, nor of a coordinate."""
+        design = (self.community or self.best)._design
+        used = {name for own in design.predictors.values() for name in own.names.values()}
+        located = coordinate_names(self.surveys, design.model._coordinates) or ()
+        return [name for name in self.surveys.covariates if name in used and name not in located]
 
     @property
     def unseen_at_the_end(self) -> list[str]:

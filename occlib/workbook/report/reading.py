@@ -1,6 +1,6 @@
 """Read a user's files from a notebook's parameters, and show how they were read."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import fields
 from inspect import signature
 from pathlib import Path
@@ -73,26 +73,43 @@ def sites_with_a_blank(surveys: Surveys, covariate: str) -> int:
     return int(blank.reshape(len(blank), -1).any(axis=1).sum())
 
 
-def _with_roles(origin: Origin) -> pd.DataFrame:
-    """The first rows, with what each column was taken to be above its number."""
+def _first_rows(origin: Origin, covariates: Collection[str] | None) -> pd.DataFrame:
+    """With what each column was taken to be above its number."""
+    if origin.plan is None:
+        return origin.first_rows
+    every = origin.plan.columns
+    roles = {column.number: ROLES.get(column.role, column.role) for column in reversed(every)}
+    roles |= {column.number: column.role for column in reversed(origin.plan.having(*KEYS))}
+    used = {
+        column.number
+        for column in every
+        if covariates is None
+        or column.role not in ("covariate", "alias", "aside")
+        or column.name in covariates
+    }
+    numbers = sorted(roles)  # the layout gives every column a role
     rows = origin.first_rows
-    if origin.plan is None or not set(rows) <= {column.number for column in origin.plan.columns}:
-        return rows
-    roles = {column.number: ROLES.get(column.role, column.role) for column in reversed(origin.plan.columns)}
-    keys = {column.number: column.role for column in reversed(origin.plan.having(*KEYS))}
-    return rows.set_axis([f"{number}: {(roles | keys)[number]}" for number in rows], axis=1)
+    if list(rows) == numbers:  # and not the headers of a DataFrame
+        rows = rows.set_axis([f"{number}: {roles[number]}" for number in numbers], axis=1)
+    return rows.loc[:, [number in used for number in numbers]]
 
 
-def show_reading(surveys: Surveys, columns: int = 12, reader: str = "notebook") -> None:
-    """The layout in words, the file's first rows, the histories that they became, and every assumption."""
+def show_reading(
+    surveys: Surveys, columns: int = 12, reader: str = "notebook", covariates: Collection[str] | None = None
+) -> None:
+    """The layout in words, the file's first rows, the histories that they became, and every assumption.
+
+    If `covariates` are given, the rows show only those, beside where and when each record was made and what it was.
+    """
     if origin := surveys.origin:
         say(*origin.words)
     if origin and len(shown := origin.first_sites.intersection(surveys.sites, sort=False)):
-        wide = origin.first_rows.shape[1] > columns
-        say(f"The file's first rows{f', as far as column {columns}' if wide else ''}:")
-        show(
-            _with_roles(origin).iloc[:, :columns].map(lambda text: text[: 100 if origin.plan is None else 24])
+        rows = _first_rows(origin, covariates)
+        which = "" if covariates is None else ", in the columns that were used"
+        say(
+            f"The file's first rows{which}{f', as far as {columns} columns' if rows.shape[1] > columns else ''}:"
         )
+        show(rows.iloc[:, :columns].map(lambda text: text[: 100 if origin.plan is None else 24]))
         first = surveys.take(surveys.sites.get_indexer(shown))
         histories = short_histories(first, 60)
         key = "Their sites' histories: 1 is a detection, 0 none and a dot no visit. A space ends a season."

@@ -9,7 +9,7 @@ import pandas as pd
 from occlib.fitting.species_likelihood import any_species
 from occlib.labels import fold
 from occlib.plots import basics, community
-from occlib.plots.checks import draw_bootstrap, residual_picture
+from occlib.plots.checks import draw_bootstrap, residual_picture, telling_covariates
 from occlib.plots.effects import draw_effects
 from occlib.plots.figures import BLUE, SPECIES, Picture, figure
 from occlib.plots.maps import occupancy_maps
@@ -121,7 +121,7 @@ def rivals(study: Analysis) -> None:
 def reading(study: Analysis) -> None:
     surveys = study.surveys
     say(f"{study.path.name}{' (synthetic data)' if study.synthetic else ''}. Model: {study.kind}.")
-    show_reading(surveys, reader=study.reader)
+    show_reading(surveys, reader=study.reader, covariates=study.covariates_to_show)
     if surveys.suitable is not None and not (study.community or study.best)._design.model.suitability:
         say("This model does not use the records of suitability.")
     described = {
@@ -314,7 +314,8 @@ def checks(study: Analysis) -> None:
 
 @_for_one_or_two_species
 def residuals(study: Analysis) -> None:
-    _show_figure(study, "residuals", residual_picture(study.best, synthetic=study.synthetic))
+    covariates = [name for name in telling_covariates(study.best) if name in study.covariates_to_show]
+    _show_figure(study, "residuals", residual_picture(study.best, covariates[:4], study.synthetic))
 
 
 @_for_one_or_two_species
