@@ -8,6 +8,7 @@ NAMES = [
     "field",
     "unmarked",
     "scale",
+    "growth",
     "records",
     "repeated",
     "maxima",

@@ -3,6 +3,9 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+# The limit on each count that a user may ask for. Those on the sizes of data and results are in `limits`.
+MOST = {"runs": 1_000_000, "gof_runs": 1_000_000, "draws": 100_000, "starts": 10_000, "ahead": 1_000}
+
 
 class InputError(ValueError):
     """Something the user can put right."""
@@ -97,15 +100,15 @@ class SpacingWarning(OccupancyWarning):
 
 
 class GapWarning(OccupancyWarning):
-    """A result leaves out sites or seasons for which a covariate is missing."""
+    """A covariate is missing, so a result assumes a typical value of it, or leaves out rows or seasons."""
 
 
 class ExtrapolationWarning(OccupancyWarning):
-    """New data, or seasons to come, lie outside what was surveyed."""
+    """New data lie outside what was surveyed."""
 
 
 class StoppingRuleWarning(OccupancyWarning):
-    """Which visits were made depended on what had been detected, so the bootstrap test of fit is invalid."""
+    """Which visits were made depended on what had been detected, so the bootstrap test of fit gives no number."""
 
 
 class DependenceWarning(OccupancyWarning):
@@ -141,8 +144,11 @@ def require_mapping(name: str, value: Any, example: str, error: type[InputError]
 def require_count(name: str, value: Any, least: int = 1) -> int:
     """Return `value` as a whole number, or say why it is not one."""
     try:
-        if int(value) == value and value >= least:
-            return int(value)
+        is_count = int(value) == value and value >= least
     except (TypeError, ValueError, OverflowError):
-        pass
-    raise ModelError(f"{name} is {value!r}. Give a whole number, {least} or more.")
+        is_count = False
+    if not is_count:
+        raise ModelError(f"{name} is {value!r}. Give a whole number, {least} or more.")
+    if value > MOST.get(name, value):
+        raise ModelError(f"{name} is {value:,}, which is past the limit of {MOST[name]:,}. Ask for fewer.")
+    return int(value)

@@ -10,7 +10,7 @@ import pytest
 from tests.support import ROOT
 
 FLOORS = [
-    {"arrays", "errors", "labels", "repeat", "signatures", "version"},
+    {"arrays", "errors", "labels", "limits", "repeat", "signatures", "version"},
     {"surveys", "storage"},
     {"engine", "files"},
     {"fitting"},
@@ -114,5 +114,5 @@ def test_an_upward_import_is_noticed(source):
 def test_a_circle_within_a_folder_is_noticed():
     with pytest.raises(CycleError):
         require_no_circle(
-            SOURCES | {"occlib.surveys.size": "def f():\n from occlib.surveys import container"}
+            SOURCES | {"occlib.surveys.coding": "def f():\n from occlib.surveys import container"}
         )

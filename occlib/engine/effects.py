@@ -110,18 +110,29 @@ def take_out(text: str) -> tuple[str, tuple[tuple[str, str], ...]]:
 
 
 def _random_term(sides: list[str], place: str) -> list[tuple[str, str]]:
-    """`sides` are what stands around the bars. As in lme4, the intercept varies too unless a 0 leaves it out."""
+    """`sides` are what stands around the bars. As in lme4, the intercept varies too unless 0 or -1 leaves it out."""
     left, *between, right = sides
-    terms = [term.strip() for term in split_outside(left, "+")]
+    terms = []
+    for term in split_outside(left, "+"):
+        kept, *removed = (part.strip() for part in split_outside(term, "-"))
+        terms += [*filter(None, [kept]), "0"] if removed == ["1"] else [term.strip()]
     slopes, name = [term for term in terms if term not in ("0", "1")], _NAME.fullmatch(right)
-    if not name or between not in ([], [""]) or "" in terms or terms == ["0"]:
-        raise ModelError(f"{place}, which occlib cannot fit. {OFFERED}")
-    if slopes and not between:
+    if nested := re.fullmatch(r"(\w+) *([:/]) *(\w+)", right):
+        outer, sign, inner = nested.groups()
+        wanted = f"({left}|{outer}) + " * (sign == "/") + f"({left}|{outer}_{inner})"
         raise ModelError(
-            f"{place}. With a single bar, the slope would be correlated with the intercept, which occlib cannot fit. "
+            f"{place}, but a grouping must be one covariate. Add one called {outer}_{inner}, whose labels join those "
+            f"of the two, and write {wanted}. {OFFERED}"
+        )
+    varying = slopes if "0" in terms else ["", *slopes]
+    if not name or between not in ([], [""]) or "" in terms or not varying:
+        raise ModelError(f"{place}, which occlib cannot fit. {OFFERED}")
+    if len(varying) > 1 and not between:
+        raise ModelError(
+            f"{place}. With a single bar, these terms would be correlated, which occlib cannot fit. "
             f"Use the double bar, ({left} || {right}), which makes them independent. {OFFERED}"
         )
-    return [(name[1] or name[2], slope) for slope in (slopes if "0" in terms else ["", *slopes])]
+    return [(name[1] or name[2], slope) for slope in varying]
 
 
 def meant_by(name: str, covariates: Collection[str]) -> str:

@@ -16,7 +16,8 @@ from occlib.engine.evidence import Evidence
 from occlib.engine.neighbours import Neighbours
 from occlib.engine.records import Records
 from occlib.errors import FormulaWarning, ModelError, listing, require_count, require_mapping
-from occlib.surveys import Surveys, check_size
+from occlib.limits import check_size
+from occlib.surveys import Surveys
 from occlib.surveys.alignment import by_season, by_site, unlabelled
 from occlib.surveys.container import named_covariates
 

@@ -3,25 +3,18 @@
 Few files handle a `Coupling`, and docs/contributing.md lists them. The rest ask only for `design.neighbour_terms`.
 """
 
-import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import pandas as pd
 
 from occlib.arrays import Array
 from occlib.engine.declaration import Declaration
 from occlib.engine.neighbours import Landscape, Neighbours
-from occlib.errors import DataError, DependenceWarning, ModelError, listing
+from occlib.errors import DataError, ModelError, listing
 from occlib.fitting.formulas import parse
 from occlib.labels import fold
 from occlib.surveys import Surveys
-
-AMONG_NEW_SITES = (
-    "The new rows are each other's only neighbours. Give every site that could send colonists, "
-    "and no closer together than real sites lie."
-)
 
 
 def coupled_families(model: Declaration) -> list[str]:
@@ -74,16 +67,6 @@ class Coupling:
 
     def added_to(self, surveys: Surveys) -> Surveys:
         return surveys._with_aliases({term: values.T for term, values in self.felt(self.occupied).items()})
-
-    def among(self, new_data: pd.DataFrame) -> Self:
-        """The same coupling between other sites."""
-        if not self.neighbours._coordinates and not isinstance(self.neighbours.distances, pd.DataFrame):
-            raise ModelError(
-                "The matrix of distances is for the surveyed sites, so it cannot place new rows. Give distances= "
-                "a DataFrame that names those too, and name the rows of new_data in its index."
-            )
-        warnings.warn(AMONG_NEW_SITES, DependenceWarning, stacklevel=5)
-        return replace(self, landscape=self.neighbours._landscape(dict(new_data.items()), new_data.index))
 
 
 def _require_places(surveys: Surveys, terms: list[str]) -> None:

@@ -4,6 +4,7 @@ The optimiser works in coordinates `theta` in which covariates are centred, scal
 one unit in any direction moves the logits by about one. Users only ever see coefficients.
 """
 
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -18,7 +19,7 @@ from occlib.engine.declaration import Declaration
 from occlib.engine.effects import Effect
 from occlib.engine.records import Records
 from occlib.engine.tables import Rates
-from occlib.errors import DataError, ModelError, listing
+from occlib.errors import DataError, GapWarning, ModelError, listing
 from occlib.fitting.coupling import Coupling, coupled_families
 from occlib.fitting.formulas import parse
 from occlib.fitting.groups import Groups
@@ -68,7 +69,8 @@ class Design:
                 if family in self.ignored:
                     formula = parse(family, "~1")
                 cells = needed[stage] if needed[stage].any() else np.ones_like(needed[stage])
-                self.predictors[family] = Predictors(formula, surveys, cells, stage == "detection")
+                carried = self.recorded if stage == "transition" else None
+                self.predictors[family] = Predictors(formula, surveys, cells, stage == "detection", carried)
         self.ignored |= {
             f: "one season has no transitions" for f in model.families if f not in self.predictors
         }
@@ -126,7 +128,8 @@ class Design:
         """Tied families may lie in several tables, and then the one with most cells sets the levels."""
         stage = [stage for stage, own in self.stages.items() if set(own) & set(effect.families)][-1]
         text = self.model.formulas[effect.families[0]]
-        return Groups(effect, text, self.surveys, needed[stage], by_visit=stage == "detection")
+        carried = self.recorded if stage == "transition" else None
+        return Groups(effect, text, self.surveys, needed[stage], stage == "detection", carried)
 
     def _add_group_columns(self, placed: GroupEffect) -> None:
         seasons = {"initial": 1, "transition": self.seasons - 1, "detection": self.seasons}
@@ -312,12 +315,24 @@ class Design:
         return (matrix - centre) / scale
 
     def determined(self) -> Array:
-        """(season, site): false once a covariate that the chain needs has been missing."""
+        """(season, site): false once a rate that the chain needs could not be worked out."""
         known = np.ones((self.seasons, len(self.recorded)), bool)
         for stage, seasons in (("initial", slice(0, 1)), ("transition", slice(1, None))):
             for family in self.stages.get(stage, []):
                 known[seasons] &= self.defined[family][0]
         return np.logical_and.accumulate(known)
+
+    def say_what_is_assumed(self) -> None:
+        """For any result that follows the sites beyond their last records."""
+        assumed = [pair for own in self.predictors.values() for pair in own.assumed.items()]
+        if assumed:
+            sites = np.any([gaps.any(axis=(0, 1)) for _, gaps in assumed], axis=0)
+            message = (
+                f"{listing(dict(assumed))} ends early at {self.surveys.counts[sites].sum():g} sites "
+                f"({listing(self.surveys.sites[sites], 5)}). They still count in every season: after its last record, "
+                "each is carried on by the model, with its own typical value."
+            )
+            warnings.warn(message, GapWarning, stacklevel=4)
 
     def columns(self, parameter: str, new_data: pd.DataFrame | None = None) -> tuple[Array, Array]:
         """A parameter's standardised columns (NaN where undefined), and their loadings on theta, with no effects."""
@@ -329,8 +344,11 @@ class Design:
         if parameter in self.fixed:
             return np.zeros((len(loading), 1, 1, 1 if new_data is None else len(new_data))), loading
         if new_data is None:
-            return np.where(self.defined[family], self.typical[family], np.nan), loading
-        return self.new_columns(family, new_data), loading
+            assumed = np.asarray(sum(self.predictors[family].assumed.values())) > 0
+            return np.where(self.defined[family] & ~assumed, self.typical[family], np.nan), loading
+        columns = self.new_columns(family, new_data)
+        self.predictors[family].warn_if_outside(new_data, self.surveys, self.recorded)
+        return columns, loading
 
     def new_columns(self, family: str, new_data: pd.DataFrame) -> Array:
         """A family's standardised columns, with new rows in the place of sites."""
@@ -359,7 +377,7 @@ class Design:
             for number, family in enumerate(families):
                 if shifts and family in shifts:
                     logits[number] = logits[number] + (
-                        shifts[family][:, :, None] if theta.ndim > 1 else shifts[family]
+                        shifts[family][..., None, :] if theta.ndim > 1 else shifts[family]
                     )
             logits = logits or [np.empty((0, 1, 1, *theta.shape[:-1], 1))]  # a table with no parameter
             rates[stage] = Rates.from_logits(logits[0] if len(logits) == 1 else _stack(logits))

@@ -13,7 +13,7 @@ from scipy.special import expit
 from occlib.arrays import Array, Seed
 from occlib.engine.declaration import Values
 from occlib.engine.records import Records
-from occlib.errors import DataError, ModelError, OccupancyWarning, listing, require_count
+from occlib.errors import DataError, ModelError, OccupancyWarning, listing
 from occlib.fitting.design import Design
 from occlib.fitting.random_effects import normal_nodes
 from occlib.surveys import Surveys
@@ -149,6 +149,7 @@ class Estimates(Shown):
         -------
         DataFrame
             One row per parameter, with its `estimate`, `se`, and the `lower` and `upper` ends of a 95% interval.
+            Near 0 or 1, where Wald's limits fail, a fit gives those of `profile_interval`.
 
         Examples
         --------
@@ -203,36 +204,6 @@ class Estimates(Shown):
             return found
 
         return values
-
-    def draws(self, runs: int, seed: Seed = 0, new_data: Any = None) -> list[dict[str, Any]]:
-        """Draw plausible values of the parameters, to carry their uncertainty into a calculation of your own.
-
-        A fit draws from the normal approximation, and holds any boundary estimate fixed. A posterior has neither
-        limitation.
-
-        Parameters
-        ----------
-        runs : int
-            How many draws to take.
-        seed : int
-            The seed of the random numbers. The same seed gives the same result.
-        new_data : DataFrame or dict, optional
-            Values of the covariates, with one row per case, such as {"area": [10, 20]}. By default the surveyed
-            sites' own values are used.
-
-        Returns
-        -------
-        list of dict
-            Each is like the result of `values`.
-
-        Examples
-        --------
-        >>> fit = oc.Dynamic().fit(oc.synthetic_surveys())
-        >>> [list(draw) for draw in fit.draws(1)]
-        [['psi', 'gamma', 'epsilon', 'p']]
-        """
-        values = self._values_at(new_data)
-        return [values(theta) for theta in self._thetas(require_count("runs", runs), seed)]
 
     def derive(
         self, quantity: Callable[[Values], Any], new_data: Any = None, probability: bool = False

@@ -8,7 +8,7 @@ import pandas as pd
 from occlib.arrays import Array
 from occlib.engine.effects import Effect, Grouping
 from occlib.errors import ModelError
-from occlib.fitting.formulas import Formula, as_term, parse
+from occlib.fitting.formulas import SCOPES, Formula, as_term, parse
 from occlib.fitting.predictors import OCCASIONS, Predictors, variables_of
 from occlib.labels import fold
 from occlib.surveys import Surveys
@@ -21,18 +21,32 @@ class Groups:
     whatever the units. It is not centred: as in lme4, the intercept and the slope are independent where it is 0.
     """
 
-    def __init__(self, effect: Effect, text: str, surveys: Surveys, needed: Array, by_visit: bool) -> None:
+    def __init__(
+        self,
+        effect: Effect,
+        text: str,
+        surveys: Surveys,
+        needed: Array,
+        by_visit: bool,
+        carried: Array | None,
+    ) -> None:
         """`text` is the whole formula, for messages."""
         self._place = f"{effect.families[0]} = {text!r}"
+        if effect.by in SCOPES[1:]:
+            raise ModelError(
+                f"In {self._place}, {effect.by!r} is built in, and is no grouping. Each parameter has an intercept of "
+                "its own already. For species that differ around a shared mean, use oc.Community(model)."
+            )
         names, arrays = variables_of(self._formula(as_term(effect.by)), surveys, needed, by_visit)
         (self.name,), (labels,) = names.values(), arrays.values()
         self.slope, self.scale, slope = None, 1.0, None
         if effect.slope:
-            self.slope = Predictors(self._formula(effect.slope), surveys, needed, by_visit)
-            if len(self.slope.matrix) != 2:
+            self.slope = Predictors(self._formula(effect.slope), surveys, needed, by_visit, carried)
+            if len(self.slope.matrix) != 2 or any("[T." in column for column in self.slope.scopes):
                 raise ModelError(
-                    f"In {self._place}, the slope on {effect.slope} must be a single column. "
-                    "Use a number or a covariate with two labels, and give each term its own place before the bars."
+                    f"In {self._place}, the slope on {effect.slope} must be a single column of numbers. With labels, "
+                    "the model would depend on which is the baseline. To let one label's effect differ, say which, "
+                    "as in I(1 * (kind == 'bog')). Give each term its own place before the bars."
                 )
             self.scale = float(np.sqrt(np.mean(self.slope.matrix[1][self.slope.used] ** 2))) or 1.0
             slope = np.nan_to_num(self.slope.matrix[1]) / self.scale

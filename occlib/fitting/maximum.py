@@ -194,7 +194,10 @@ class Maximum(Estimates):
             return by_group
         chance, se = self._prediction(parameter, new_data)
         index = self._labels(parameter, chance.shape, new_data)
-        return self._captioned(interval_table(chance.T, se.T, index, probability=True))
+        return self._captioned(self._interval_table(parameter, chance, se, index))
+
+    def _interval_table(self, parameter: str, chance: Array, se: Array, index: pd.Index) -> pd.DataFrame:
+        return interval_table(chance.T, se.T, index, probability=True)
 
     def _thetas(self, runs: int, seed: Seed = 0) -> Array:
         """From the estimates' normal approximation. Unsound estimates stay where they are."""
@@ -240,6 +243,7 @@ class Maximum(Estimates):
         >>> fit.occupancy().loc[1, "occupied"].round(2).tolist()
         [1.0, 1.0, 0.1, 0.04]
         """
+        self._design.say_what_is_assumed()
         states = np.where(self._design.determined(), self._likelihood.by_site(self.theta)[1], np.nan)
         index = pd.MultiIndex.from_product([self.surveys.sites, self.surveys.seasons])
         return pd.DataFrame(states.T.reshape(len(index), -1), index, list(self.model.states))

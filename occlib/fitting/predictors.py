@@ -1,6 +1,7 @@
 """One family's predictor columns, held only at the level (site, season, visit) where they vary."""
 
 import contextlib
+import warnings
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from occlib.arrays import Array, sum_to
 from occlib.engine.effects import by_cell
-from occlib.errors import DataError, GapError, InputError, ModelError, listing
+from occlib.errors import DataError, ExtrapolationWarning, GapError, InputError, ModelError, listing
 from occlib.fitting.formulas import Formula
 from occlib.labels import fold
 from occlib.surveys import Surveys
@@ -19,15 +20,22 @@ OCCASIONS = ("season", "visit", "season_visit")  # the built-in factors
 
 
 class Predictors:
-    """`matrix` is (column, visit, season, site). It is NaN where the data need no value and give none."""
+    """`matrix` is (column, visit, season, site). It is NaN where the data need no value and give none.
 
-    def __init__(self, formula: Formula, surveys: Surveys, needed: Array, by_visit: bool) -> None:
+    A site that was abandoned still counts in a trend, so its rates must go on after its covariates have ended. Those
+    of the `carried` sites then take the site's own typical value, and `assumed` marks where, for each covariate.
+    """
+
+    def __init__(
+        self, formula: Formula, surveys: Surveys, needed: Array, by_visit: bool, carried: Array | None = None
+    ) -> None:
         self.formula = formula
         self.names, arrays = variables_of(formula, surveys, needed, by_visit)
         shape = np.broadcast_shapes((1, 1, 1), *(values.shape for values in arrays.values()))
         self.used = sum_to(needed, shape) > 0
         known = np.ones(shape, bool)
         self.levels: dict[str, list[Any]] = {}
+        self.assumed: dict[str, Array] = {}
         for variable, values in arrays.items():
             name = self.names[variable]
             if values.dtype == object:
@@ -38,9 +46,12 @@ class Predictors:
                 arrays[variable] = (
                     pd.Index(self.levels[variable]).get_indexer(values.ravel()).reshape(values.shape)
                 )
-                known &= arrays[variable] >= 0
-            else:
-                known &= ~np.isnan(values)
+            blank = arrays[variable] < 0 if variable in self.levels else np.isnan(values)
+            if carried is not None and name in surveys.variables and (gaps := blank & carried).any():
+                typical = _typical(arrays[variable], blank, is_label=variable in self.levels)
+                arrays[variable] = np.where(gaps, typical, arrays[variable])
+                self.assumed[name], blank = gaps, blank & ~gaps
+            known &= ~blank
 
         def rows(cells: Array) -> pd.DataFrame:
             columns = {variable: np.broadcast_to(values, shape)[cells] for variable, values in arrays.items()}
@@ -76,6 +87,25 @@ class Predictors:
         for variable, levels in self.levels.items():
             columns[variable] = pd.Categorical.from_codes(columns[variable], levels)
         return pd.DataFrame(columns, index=pd.RangeIndex(length), copy=False)
+
+    def warn_if_outside(self, data: pd.DataFrame, surveys: Surveys, recorded: Array) -> None:
+        """Say so if new rows have a number beyond any that the `recorded` sites had."""
+        columns = self.formula.resolve([*data.columns, *{"season", "trend"} - set(data.columns)], "new_data")
+        for variable, name in self.names.items():
+            if name not in surveys.variables or variable in self.levels:
+                continue
+            surveyed, given = (
+                surveys.variables[name][recorded],
+                pd.to_numeric(data[columns[variable]].dropna()),
+            )
+            low, high = np.nanmin(surveyed), np.nanmax(surveyed)
+            if outside := int((~given.between(low, high)).sum()):
+                message = (
+                    f"{outside:,} of {len(data):,} new rows have {name!r} outside the surveyed range, {low:g} to "
+                    f"{high:g}. Results there rest on the formula alone, so leave those rows out or "
+                    "treat them with care."
+                )
+                warnings.warn(message, ExtrapolationWarning, stacklevel=5)
 
     def for_new(self, data: pd.DataFrame) -> Array:
         """The columns for new rows, coded as in the fit, with the rows in the place of sites. A gap gives NaN."""
@@ -154,6 +184,15 @@ def _check_gaps(
             sites,
             (missing & needed).T if by_visit else None,
         )
+
+
+def _typical(values: Array, blank: Array, is_label: bool) -> Array:
+    """Each site's median, or the code of its commonest label. A site with no value at all takes that of the study."""
+    own = pd.DataFrame(np.where(blank, np.nan, values)[0])
+    pooled = pd.Series(values[~blank])
+    if is_label:
+        return np.asarray(own.mode().iloc[0].fillna(pooled.mode()[0]), int)
+    return np.asarray(own.median().fillna(pooled.median()))
 
 
 def _extreme_rows(table: pd.DataFrame) -> list[int]:

@@ -10,16 +10,46 @@ import numpy as np
 
 from occlib.arrays import Array
 from occlib.engine.declaration import Declaration
+from occlib.engine.effects import take_out
 from occlib.engine.evidence import Evidence
 from occlib.engine.records import Records
+from occlib.errors import IdentifiabilityWarning, OccupancyWarning
 from occlib.fitting.design import Design
+from occlib.fitting.diagnosis import diagnose
 from occlib.fitting.likelihood import BLOCK_CELLS, Likelihood, evaluate, varies_by_visit
+from occlib.fitting.maximum import Maximum
 from occlib.surveys import Surveys
 
 
 def any_species(surveys: Surveys) -> Surveys:
     """The surveys as if of one species, which is found wherever any of them is."""
     return surveys.replace(y=np.fmax.reduce(surveys.by_species, axis=3), species=None)
+
+
+def unidentified(design: Design, surveys: Surveys) -> list[OccupancyWarning]:
+    """What the design could not identify for one species, even if that one had the records of them all.
+
+    A community's likelihood is then not quite flat, but only the normal shape of its species' spread curves it.
+    """
+
+    model, used = design.model, {name for own in design.predictors.values() for name in own.names.values()}
+
+    def for_each(values: Array) -> Array:
+        return np.concatenate([values] * surveys.n_species)
+
+    stacked = Surveys(
+        np.concatenate(np.moveaxis(surveys.by_species, 3, 0)),
+        {name: for_each(surveys.variables[name]) for name in used & surveys.variables.keys()},
+        None if surveys.suitable is None else for_each(surveys.suitable),
+        for_each(surveys.counts),
+        seasons=surveys.seasons,
+        n_outcomes=surveys.n_outcomes,
+        levels=surveys.levels,
+    )
+    plain = model.with_formulas({family: take_out(text)[0] for family, text in model.formulas.items()})
+    records = Records.of(plain, stacked)
+    fit = Maximum(Design(plain, stacked, records), stacked, records, None, 1, 0)
+    return [warning for warning in diagnose(fit) if isinstance(warning, IdentifiabilityWarning)]
 
 
 class SpeciesLikelihood:

@@ -24,12 +24,13 @@ from occlib.fitting.diagnosis import design_troubles
 from occlib.fitting.estimates import Shown
 from occlib.fitting.maximum import aicc, sample_size
 from occlib.fitting.search import one_thread
-from occlib.fitting.species_likelihood import SpeciesLikelihood
+from occlib.fitting.species_likelihood import SpeciesLikelihood, unidentified
 from occlib.inference.posterior.community import CommunityChain
 from occlib.inference.posterior.convergence import effective_size
 from occlib.inference.posterior.sampled import Sampled, summarised
 from occlib.inference.prediction.richness import richness
 from occlib.labels import fold
+from occlib.limits import require_room
 from occlib.models.model import Model
 from occlib.repeat import progress
 from occlib.surveys import Surveys
@@ -37,6 +38,7 @@ from occlib.surveys import Surveys
 DRAWS, FEWEST_DRAWS = 1000, 400
 AFFORDABLE_CELLS = 100_000  # in one evaluation. A larger study gets fewer draws unless more are asked for.
 LEAST_EFFECTIVE_SIZE = 25
+NEVER_FOUND = "These species were never found, and are left out of the community:"
 FOR_ONE_SPECIES = (
     *("forecast", "project", "outlook", "overall", "turnover", "estimates", "values", "derive", "draws"),
     *("random_effects", "simulate"),
@@ -110,7 +112,8 @@ class Community:
         Parameters
         ----------
         surveys : Surveys
-            Two species or more, as from `oc.read_surveys(path, species="all")`.
+            Two species or more, as from `oc.read_surveys(path, species="all")`. Any that was never found is left
+            out, and the fit's `surveys.notes` name it.
         n : float, optional
             The sample size for AICc. By default it is the number of sites with any record.
         seed : int
@@ -136,6 +139,19 @@ class Community:
             )
         fit = CommunityFit(self, surveys, n, seed, draws)
         return fit._warn() if warn else fit
+
+
+def with_found_species(surveys: Surveys) -> Surveys:
+    """An empty column would be taken for a species that is there and hard to find, and would add to richness."""
+    found, names = (surveys.by_species > 0).any(axis=(0, 1, 2)), np.array(surveys.species, object)
+    if found.all():
+        return surveys
+    if found.sum() < 2:
+        raise DataError(
+            f"A community needs two species or more, but {listing(names[~found])} were never found. Check the records."
+        )
+    note = f"{NEVER_FOUND} {listing(names[~found], 20)}."
+    return surveys.replace(y=surveys.y[..., found], species=list(names[found]), notes=[*surveys.notes, note])
 
 
 class SpeciesFit(Sampled):
@@ -177,6 +193,7 @@ class CommunityFit(Shown):
     def __init__(
         self, model: Community, surveys: Surveys, n: float | None, seed: Seed, draws: int | None
     ) -> None:
+        surveys = with_found_species(surveys)
         self.model, self.surveys, self.species, self._seed = model, surveys, surveys.species, seed
         self._likelihood = likelihood = SpeciesLikelihood(model.model, surveys)
         self._design, self._hierarchy = likelihood.design, Hierarchy(likelihood)
@@ -184,6 +201,7 @@ class CommunityFit(Shown):
             raise ModelError("Every parameter is fixed, so the species cannot differ. Free one.")
         affordable = int(np.clip(DRAWS * AFFORDABLE_CELLS // likelihood.cells, FEWEST_DRAWS, DRAWS))
         self._n_draws = affordable if draws is None else require_count("draws", draws, 20)
+        require_room(self._n_draws, "draws", surveys.n_species * self._design.size, "coefficients")
         self.k, self.n = len(self._hierarchy.names), sample_size(self._design, n)
         if (impossible := np.isinf(likelihood(np.zeros((surveys.n_species, self._design.size)))[0])).any():
             species = listing(np.array(self.species)[impossible], 3)
@@ -199,10 +217,10 @@ class CommunityFit(Shown):
         self.warnings = self._troubles(finished)
 
     def _troubles(self, finished: bool) -> list[OccupancyWarning]:
-        found = design_troubles(self._design)
+        found = design_troubles(self._design) + unidentified(self._design, self.surveys)
         if alike := list(np.array(self._hierarchy.names)[self._hierarchy.is_sd & (self._estimate == 0)]):
             message = (
-                f"The estimate of {listing(alike)} is 0, so these surveys show no difference there. "
+                f"The maximum-likelihood estimate of {listing(alike)} is 0, so these surveys show no difference there. "
                 "They do not rule one out, and every interval allows for it."
             )
             found.append(BoundaryWarning(message))
@@ -251,8 +269,8 @@ class CommunityFit(Shown):
         -------
         DataFrame
             One row for each mean, named as the inner model names it, and rows such as "psi: sd(species)". All are on
-            the logit scale, in the covariates' own units. `estimate` is the maximum-likelihood estimate. `se`,
-            `lower` and `upper` are the posterior's standard deviation and 95% credible interval.
+            the logit scale, in the covariates' own units. `estimate`, `se`, `lower` and `upper` are the posterior's
+            median, standard deviation and 95% credible interval. `mle` is the maximum-likelihood estimate.
 
         Examples
         --------
@@ -261,9 +279,7 @@ class CommunityFit(Shown):
         ['psi', 'psi: sd(species)']
         """
         convert, index = self._hierarchy.to_coefficients, pd.Index(self._hierarchy.names, name="coefficient")
-        table = summarised(self._draws[0] @ convert.T, index).assign(estimate=convert @ self._estimate)
-        table["lower"] = table[["lower", "estimate"]].min(axis=1)  # an sd may be estimated at 0
-        return table
+        return summarised(self._draws[0] @ convert.T, index).assign(mle=convert @ self._estimate)
 
     def by_species(self) -> pd.DataFrame:
         """Give each species' own coefficients, which are drawn towards the means where its records say little.
@@ -379,7 +395,8 @@ class CommunityFit(Shown):
             f"{self.model!r}, {len(self.species)} species: log L = {self.loglik:.2f}, k = {self.k}, n = {self.n:g}, "
             f"AICc = {self.aicc:.2f}. Coefficients are logits."
         )
-        return heading, self.summary().round(3)
+        notes = [note for note in self.surveys.notes if note.startswith(NEVER_FOUND)]
+        return " ".join([heading, *notes]), self.summary().round(3)
 
 
 class NoSuchResult(ModelError, AttributeError):

@@ -1,5 +1,6 @@
 """A fit among neighbours, whose results allow for the doubt about their reach."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -7,9 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
-from occlib.errors import BoundaryWarning, ConvergenceWarning, OccupancyWarning
+from occlib.arrays import Seed
+from occlib.errors import BoundaryWarning, ConvergenceWarning, ModelError, OccupancyWarning
 from occlib.fitting.fixed_point import MAX_REFITS, FixedPoint, Reaches
 from occlib.fitting.uncertainty import Z95
+from occlib.inference.posterior.draws import Posterior
 from occlib.models.fit import Fit
 
 
@@ -24,6 +27,18 @@ class CoupledFit(Fit, FixedPoint):
             return super().profile_interval(name, new_data, level)
         limits = np.exp(self._reaches.limits(self.c_hat * chdtri(1, 1 - level) / 2))
         return pd.DataFrame([[self.reach, *limits]], ["reach"], ["estimate", "lower", "upper"])
+
+    def posterior(
+        self, seed: Seed = 0, draws: int = 4000, prior: Mapping[str, Any] | None = None
+    ) -> Posterior:
+        """As for any fit, if the reach was given."""
+        if self._coupling.reach_estimated:
+            raise ModelError(
+                "The posterior cannot allow for the doubt about an estimated reach, so its intervals would be too "
+                "narrow. Use fit.summary(), which does. Or, if the species' dispersal distance is known, give it as "
+                "reach= in oc.Neighbours, and fit again."
+            )
+        return super().posterior(seed, draws, prior)
 
     def summary(self) -> pd.DataFrame:
         """As for any fit. If the reach was estimated, each interval takes in the reaches that the data allow."""

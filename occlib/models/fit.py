@@ -17,7 +17,7 @@ from occlib.inference import profiles
 from occlib.inference.checks import assumptions, bootstrap, frequencies, residuals
 from occlib.inference.checks.bootstrap import GoodnessOfFit
 from occlib.inference.checks.frequencies import Pearson
-from occlib.inference.posterior.draws import Posterior, checked_prior, plausible
+from occlib.inference.posterior.draws import MAX_NORMAL_SE, Posterior, checked_prior, plausible
 from occlib.inference.prediction.predictive import Predictive
 
 
@@ -68,7 +68,25 @@ class Fit(Maximum, Predictive):
         return diagnose(self)
 
     def _scenarios(self, runs: int, seed: Seed) -> tuple[Array, Array]:
-        return plausible(self, self.posterior, runs, seed), self.theta
+        return plausible(self, self._posterior, runs, seed), self.theta
+
+    @cached_property
+    def _profiles(self) -> dict[tuple[str, float], Array]:
+        return {}
+
+    def _interval_table(self, parameter: str, chance: Array, se: Array, index: pd.Index) -> pd.DataFrame:
+        """Near 0 or 1 the likelihood is no bell, so Wald's limits are missing or reach much too far."""
+        table = super()._interval_table(parameter, chance, se, index)
+        if (
+            parameter not in self._design.indices
+            or (columns := self._design.columns(parameter))[0][0].size > 1
+        ):
+            return table  # it is fixed, or it has covariates, and every row would need a profile of its own
+        if not self._uncertainty.se(*columns).item() <= MAX_NORMAL_SE:
+            if (key := (parameter, self.c_hat)) not in self._profiles:
+                self._profiles[key] = self.profile_interval(parameter)[["lower", "upper"]].to_numpy()[0]
+            table["lower"], table["upper"] = self._profiles[key]
+        return table
 
     def posterior(
         self, seed: Seed = 0, draws: int = 4000, prior: Mapping[str, Any] | None = None
@@ -100,6 +118,9 @@ class Fit(Maximum, Predictive):
         >>> fit.posterior().predict("p")["estimate"].round(1).tolist()
         [0.6]
         """
+        return self._posterior(seed, draws, prior)
+
+    def _posterior(self, seed: Seed, draws: int = 4000, prior: Mapping[str, Any] | None = None) -> Posterior:
         stated = checked_prior(prior, self._design)
         key = (seed, draws, self.c_hat, *stated.items())
         if not isinstance(seed, int):
@@ -195,7 +216,8 @@ class Fit(Maximum, Predictive):
         """Run MacKenzie and Bailey's (2004) test of fit, by parametric bootstrap.
 
         The statistic is Pearson's chi-square for the detection histories within each season, summed over the
-        seasons. The test is invalid if earlier detections decided which visits were made, and then it warns you.
+        seasons. If earlier detections decided which visits were made, the test does not apply. It then says so, and
+        its p-value and ĉ are NaN.
 
         Parameters
         ----------

@@ -12,7 +12,7 @@ from occlib.errors import DataError, listing
 from occlib.files.building import axes
 from occlib.files.options import Options
 from occlib.files.values import cells
-from occlib.surveys import check_size
+from occlib.limits import check_size
 
 PLACEHOLDER = "{species}"
 

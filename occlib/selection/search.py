@@ -42,14 +42,14 @@ class Selection(dict[str, Fit]):
     chosen : str
         Its name.
     leads : dict
-        With `rule="tested"`, the covariates that have some support from AICc but did not pass the test. For each
+        Under the tested rule, the covariates that have some support from AICc but did not pass the test. For each
         (family, covariate), it gives the name of the model that was tried.
     notes : list of str
         What was left out of the search, and why.
 
     Examples
     --------
-    >>> tried = oc.select(oc.Dynamic(), oc.synthetic_surveys(), terms={"epsilon": ["area"]})
+    >>> tried = oc.select(oc.Dynamic(), oc.synthetic_surveys(), terms={"epsilon": ["area"]}, rule="aicc")
     >>> len(tried), tried.best.k
     (3, 5)
     """
@@ -77,7 +77,7 @@ class Selection(dict[str, Fit]):
 
         Examples
         --------
-        >>> tried = oc.select(oc.Dynamic(), oc.synthetic_surveys(), terms={"epsilon": ["area"]})
+        >>> tried = oc.select(oc.Dynamic(), oc.synthetic_surveys(), terms={"epsilon": ["area"]}, rule="aicc")
         >>> tried.table()["adds_nothing"].tolist()
         ['', 'I(area**2) in epsilon', '']
         """

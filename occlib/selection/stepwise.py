@@ -50,13 +50,13 @@ def select(
     gaps: str = "fill",
     starts: int | None = None,
     neighbours: Neighbours | None = None,
-    rule: str = "aicc",
+    rule: str = "tested",
 ) -> Selection:
     """Search among covariates for a model, by stepwise selection.
 
     Terms are added and dropped in one family of parameters at a time, starting with detection. Then the families
-    are gone through again. On real data, selection by AICc alone nearly always lets in some noise, so consider
-    `rule="tested"`.
+    are gone through again. By default a covariate must pass a test to enter, because on real data AICc alone
+    nearly always lets in some noise.
 
     Parameters
     ----------
@@ -78,10 +78,10 @@ def select(
         model.
     neighbours : Neighbours, optional
         Where the sites are. Connectivity is then one of the terms for the rates of change.
-    rule : {"aicc", "tested"}
-        With "aicc", a term enters if it lowers AICc by 2 or more. With "tested", a covariate must pass a score test
-        that holds even if the model is wrong, corrected for all the terms tried. A covariate of detection also
-        enters if it lowers AICc by 10.
+    rule : {"tested", "aicc"}
+        With "tested", a covariate must pass a score test that holds even if the model is wrong, corrected for all
+        the terms tried. A covariate of detection also enters if it lowers AICc by 10, and the square of one that is
+        in a formula already if it lowers AICc by 2. With "aicc", any term enters if it lowers AICc by 2.
 
     Returns
     -------
@@ -92,7 +92,7 @@ def select(
     --------
     >>> oc.select(oc.Dynamic(), oc.synthetic_surveys(), terms=["area"]).chosen
     'epsilon ~ area'
-    >>> oc.select(oc.Dynamic(), oc.synthetic_surveys(), rule="tested").chosen
+    >>> oc.select(oc.Dynamic(), oc.synthetic_surveys(), terms=["area"], rule="aicc").chosen
     'epsilon ~ area'
     """
     require_one_model(model)

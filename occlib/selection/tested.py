@@ -2,6 +2,7 @@
 
 Seasons and visits are no findings, and too little of them biases the rest, so they still enter by AICc.
 So does a covariate of detection with strong support. It is then in the model, but it is only a lead, and no claim.
+So does a curve in a covariate that a formula holds already, since the covariate has been claimed.
 """
 
 from itertools import count
@@ -80,14 +81,31 @@ class Tested(Search):
     def admitted(self) -> Choice:
         """Every covariate that passes, with the seasons and visits that detection needs."""
         self.changing, self.offers = self._take_out_seasons(), self._offers()
-        return self._with_all_that_pass(self._by_occasions(frozenset()), frozenset())
+        return self._with_all_that_pass(self._by_occasions(self._with_curves(frozenset())), frozenset())
 
     def _with_all_that_pass(self, choice: Choice, untested: Choice) -> Choice:
         for _ in progress(count(), "Terms"):
             if (richer := self._with_one_more(choice)) == choice:
                 break
             choice = richer
-        return self._pruned(choice, untested)
+        return self._with_curves(self._pruned(choice, untested))
+
+    def _with_curves(self, choice: Choice) -> Choice:
+        """Add the square that gains most, for as long as one gains enough."""
+        while True:
+            names = set(self.fits[choice]._design.names)
+            squares = [
+                (offer.family, offer.term.square)
+                for offer in self.offers
+                if offer.term.square and len(offer.texts) == 1 and offer.columns.keys() <= names
+            ]
+            richer = sorted((self.tried(choice | {square}, choice) for square in squares), key=self.cost)
+            best = next(
+                (one for one in richer if self.cost(one) < self.cost(choice) and self.sound(one)), None
+            )
+            if best is None:
+                return choice
+            choice = best
 
     def run(self) -> Selection:
         tested = self._by_occasions(self.admitted())

@@ -12,10 +12,10 @@ import pandas as pd
 from occlib.arrays import Array
 from occlib.errors import DataError, listing, require_count, require_mapping
 from occlib.labels import natural_key
+from occlib.limits import check_size
 from occlib.signatures import spell_out
 from occlib.surveys import alignment, histories, spacing
 from occlib.surveys.coding import HABITAT, Coding, detected
-from occlib.surveys.size import check_size
 
 RESERVED = ("season", "visit", "parameter", "species")
 
@@ -71,6 +71,7 @@ class Surveys:
         How many sites each row stands for. The default is 1.
     sites, seasons, visits, species : sequence, optional
         The labels along each axis. By default they are numbered from 1, and the species are lettered from A.
+        If the seasons are years, any that they skip are added, as seasons without visits.
     notes : sequence of str
         What a reader had to assume.
     aliases : dict, optional
@@ -125,10 +126,8 @@ class Surveys:
         self.seasons = _labels("season", seasons, self.n_seasons)
         self.visits = _labels("visit", visits, self.n_visits)
         self.species = tuple(species or self._coding.letters)
-        # A copy may have other seasons than its original, so this note is always made afresh.
+        # A copy may have other seasons than its original, so the note on their spacing is always made afresh.
         self.notes = [note for note in dict.fromkeys(notes) if not note.startswith(spacing.UNEVEN)]
-        if uneven := spacing.uneven_note(list(self.seasons)):
-            self.notes.append(uneven)
         self._check_digits("y", self.y, self._coding, " If it is one more outcome, raise n_outcomes=.")
         given = {str(name): values for name, values in named_covariates(covariates).items()}
         orders = self._orders(sites, [suitable, counts, *given.values()])
@@ -156,6 +155,19 @@ class Surveys:
             if name not in self.covariates
         }
         self.origin = origin
+        if uneven := spacing.uneven_note(list(self.seasons)):
+            self._add_skipped_years(uneven)
+
+    def _add_skipped_years(self, uneven: str) -> None:
+        """As a reader does. Labels other than years may be mere codes, such as 201112, so they only get the note."""
+        timeline = spacing.timeline(list(self.seasons))
+        if not (timeline and timeline.in_years) or timeline.longest_gap > spacing.MAX_SKIPPED:
+            self.notes.append(uneven)
+            return
+        places, seasons = timeline.filled(list(self.seasons))
+        if skipped := [label for place, label in enumerate(seasons) if place not in places]:
+            self.notes.append(spacing.skipped_note(skipped))
+            self._lay_out(places, seasons)
 
     @property
     def by_species(self) -> Array:
@@ -331,8 +343,8 @@ class Surveys:
     def with_skipped_seasons(self) -> "Surveys":
         """Make a copy with an unsurveyed season for each whole number that the seasons' labels skip.
 
-        A model takes one season to the next as one step. If the surveys were in 2011 and 2014, this makes that
-        three steps.
+        A model takes one season to the next as one step. If the surveys were in weeks 1, 2 and 4, this makes
+        the last interval two steps. Skipped years need no such call, since they are always added.
 
         Returns
         -------
@@ -340,7 +352,7 @@ class Surveys:
 
         Examples
         --------
-        >>> surveys = oc.Surveys([[[1], [0], [1]]], seasons=[2011, 2012, 2014])
+        >>> surveys = oc.Surveys([[[1], [0], [1]]], seasons=[1, 2, 4])
         >>> surveys.with_skipped_seasons().histories()
         ['1 0 . 1']
         """
@@ -358,7 +370,12 @@ class Surveys:
 
     def _spread(self, places: Array, seasons: Any) -> "Surveys":
         """A copy in which the present seasons lie at `places` among `seasons`, and the rest have no visits."""
-        check_size(self.n_sites, len(seasons), self.n_visits)
+        wider = copy.copy(self)
+        wider._lay_out(places, seasons)
+        return wider.replace()
+
+    def _lay_out(self, places: Array, seasons: Any) -> None:
+        check_size(self.n_sites, len(seasons), self.n_visits, self.n_species)
 
         def laid(values: Array) -> Array:
             if values.ndim == 1:
@@ -368,13 +385,10 @@ class Surveys:
             wider[:, places] = values
             return wider
 
-        return self.replace(
-            y=laid(self.y),
-            covariates={name: laid(values) for name, values in self.covariates.items()},
-            aliases={name: laid(values) for name, values in self.aliases.items()},
-            suitable=None if self.suitable is None else laid(self.suitable),
-            seasons=seasons,
-        )
+        self.y, self.suitable = laid(self.y), None if self.suitable is None else laid(self.suitable)
+        self.covariates = {name: laid(values) for name, values in self.covariates.items()}
+        self.aliases = {name: laid(values) for name, values in self.aliases.items()}
+        self.n_seasons, self.seasons = len(seasons), _labels("season", seasons, len(seasons))
 
     def take(self, rows: Any) -> "Surveys":
         """Make a copy that holds only some of the sites.

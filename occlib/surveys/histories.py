@@ -7,8 +7,8 @@ import pandas as pd
 
 from occlib.arrays import Array
 from occlib.errors import DataError
+from occlib.limits import check_size
 from occlib.surveys.coding import as_symbols, from_symbols
-from occlib.surveys.size import check_size
 
 _SEASON = re.compile(r"\[[0-9.\-]+\]|[0-9.\-]+")
 

@@ -75,6 +75,17 @@ class Timeline(NamedTuple):
     def in_years(self) -> bool:
         return are_years(self.numbers)
 
+    @property
+    def longest_gap(self) -> int:
+        """In seasons without a label."""
+        return int(np.diff(even_grid(self.numbers)[0], prepend=0).max()) - 1
+
+    def filled(self, labels: Sequence[Any]) -> tuple[Array, list[Any]]:
+        """Each label's place on an even grid, and the labels of all the grid's seasons."""
+        places, step = even_grid(self.numbers)
+        held, first = dict(zip(places, labels, strict=True)), int(self.numbers[0])
+        return places, [held[p] if p in held else self.label(first + p * step) for p in range(places[-1] + 1)]
+
 
 def timeline(labels: Sequence[Any]) -> Timeline | None:
     """Where labels such as 2011, "Spring 2011", "2011/12" or a date a year lie in time, if they say."""

@@ -13,7 +13,8 @@ from occlib.files.formats.grid import Grid
 from occlib.files.layout import RECORDS, Column, Layout, counted
 from occlib.files.options import Options
 from occlib.files.values import cells, dates, outcomes
-from occlib.surveys import Surveys, check_size, histories
+from occlib.limits import check_size
+from occlib.surveys import Surveys, histories
 from occlib.surveys.container import Origin, visits_made
 
 FIRST_ROWS = 5

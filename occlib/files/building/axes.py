@@ -88,15 +88,12 @@ def spaced(
             f"row without records; the limit is {spacing.MAX_SKIPPED}. "
             "Correct it, or list the seasons with seasons=[...]."
         )
-    held = dict(zip(places, labels, strict=True))
-    added = {
-        p: timeline.label(int(timeline.numbers[0]) + p * step) for p in range(places[-1]) if p not in held
-    }
-    if added:
-        options.assume(spacing.skipped_note(added.values()))
+    seasons = timeline.filled(labels)[1]
+    if added := [label for place, label in enumerate(seasons) if place not in places]:
+        options.assume(spacing.skipped_note(added))
     if step > 1:
         options.assume(f"Seasons were taken to be {step} apart, so rates are for each step of {step}.")
-    return places, [(held | added)[place] for place in range(places[-1] + 1)]
+    return places, seasons
 
 
 def seasons(column: pd.Series, options: Options) -> tuple[Array, Any]:

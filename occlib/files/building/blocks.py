@@ -11,7 +11,8 @@ from occlib.arrays import Array
 from occlib.errors import AmbiguityError, DataError
 from occlib.files.layout import counted
 from occlib.files.options import Options
-from occlib.surveys import Surveys, check_size
+from occlib.limits import check_size
+from occlib.surveys import Surveys
 from occlib.surveys.container import visits_made
 from occlib.surveys.long import by_visit
 

@@ -13,7 +13,7 @@ from occlib.files.cameras.effort import Effort
 from occlib.files.options import Options
 from occlib.files.values import dates
 from occlib.files.values.dates import DAY
-from occlib.surveys import check_size
+from occlib.limits import check_size
 
 
 @dataclass

@@ -54,4 +54,4 @@ def finish(surveys: Surveys, words: list[str], lines: dict[int, str], options: O
         axes.note_lookalikes(list(surveys.sites), options)
     first = pd.DataFrame({"text": dict(list(lines.items())[:FIRST_ROWS])}).rename_axis("line")
     origin = Origin([*words, cross_checks.totals(surveys)], first, surveys.sites[:FIRST_ROWS], surveys.sites)
-    return surveys.replace(notes=options.notes, origin=origin)
+    return surveys.replace(notes=options.notes + surveys.notes, origin=origin)

@@ -13,7 +13,8 @@ from occlib.files.building.covariates import free_name, numbers_or_labels
 from occlib.files.options import Options
 from occlib.files.programs import assembling
 from occlib.files.values import cells, outcomes
-from occlib.surveys import Surveys, check_size
+from occlib.limits import check_size
+from occlib.surveys import Surveys
 from occlib.surveys.long import by_visit
 
 TITLE = "Written by occlib"

@@ -28,13 +28,14 @@ from occlib.fitting.design import Design, Matrices
 from occlib.fitting.maximum import Maximum
 from occlib.fitting.search import one_thread, step_scale
 from occlib.inference.checks.stopping_rules import stopping_rule
+from occlib.limits import check_size
 from occlib.repeat import batch_size, replicate_in_batches
-from occlib.surveys import check_size
 
 AMONG_NEIGHBOURS = (
     "This test redraws each site alone, with its real connectivity, so it is only a guide. "
     "Prefer fit.checks()."
 )
+COLUMNS = ["statistic", "p_value", "c_hat"]
 MAX_PAIRS = 1_000_000  # of a history and a site, held at once
 
 
@@ -47,12 +48,12 @@ class GoodnessOfFit:
     failed: int
     by_season: pd.DataFrame = field(repr=False)
     simulated: Array = field(repr=False)
-    valid: bool = True  # false if the visits followed the detections: then p_value and c_hat mean nothing
+    valid: bool = True  # false if the visits followed the detections: then nothing was simulated
 
     @property
     def steady(self) -> bool:
         """False if a few rare histories dominate the statistic. Then `p_value` holds, but `c_hat` is noise."""
-        return bool(self.simulated.std() <= self.simulated.mean())
+        return self.valid and bool(self.simulated.std() <= self.simulated.mean())
 
 
 def _given_habitat(
@@ -122,10 +123,12 @@ def bootstrap(fit: Maximum, runs: int, seed: int | None, jobs: int | None) -> Go
         raise DataError("The bootstrap redraws whole sites, but some counts are fractions. Use whole counts.")
     if rule := stopping_rule(fit):
         message = (
-            f"{rule}. This test keeps those gaps while it redraws the detections, so it can reject a true model: "
-            "do not use its p-value or its ĉ. Use fit.checks(), which holds under any such rule."
+            f"{rule}. This test cannot redraw the visits by the crews' rule, so it gives no p-value and no ĉ. "
+            "Use fit.checks(), which holds under any such rule."
         )
         warnings.warn(message, StoppingRuleWarning, stacklevel=3)
+        blank = pd.DataFrame(np.nan, fit.surveys.seasons, COLUMNS)
+        return GoodnessOfFit(np.nan, np.nan, np.nan, 0, 0, blank, np.empty(0), valid=False)
     if design.neighbour_terms:
         warnings.warn(AMONG_NEIGHBOURS, DependenceWarning, stacklevel=3)
     visits, seasons, _ = fit._records.visits.shape
@@ -172,8 +175,6 @@ def bootstrap(fit: Maximum, runs: int, seed: int | None, jobs: int | None) -> Go
         )
 
     rows = [judge(statistic, draws) for statistic, draws in zip(observed, simulated.T, strict=True)]
-    by_season = pd.DataFrame(rows, fit.surveys.seasons, ["statistic", "p_value", "c_hat"])
+    by_season = pd.DataFrame(rows, fit.surveys.seasons, COLUMNS)
     totals = simulated.sum(axis=1)
-    return GoodnessOfFit(
-        *judge(observed.sum(), totals), len(results), len(failures), by_season, totals, not rule
-    )
+    return GoodnessOfFit(*judge(observed.sum(), totals), len(results), len(failures), by_season, totals)

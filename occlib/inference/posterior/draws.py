@@ -18,7 +18,6 @@ from occlib.engine.validation import require_known
 from occlib.errors import (
     BoundaryWarning,
     ConvergenceWarning,
-    DependenceWarning,
     ModelError,
     listing,
     require_count,
@@ -34,6 +33,7 @@ from occlib.inference.posterior import convergence
 from occlib.inference.posterior.deviations import Deviations
 from occlib.inference.posterior.sampled import Sampled
 from occlib.inference.posterior.sampler import CHAINS, Chains
+from occlib.limits import require_room
 
 SLOPE_SD = 2.0  # logits, for one standard deviation of a number or from one level to another
 MAX_R_HAT, MIN_SIZE = 1.01, 400  # as Vehtari et al. (2021) advise
@@ -152,6 +152,7 @@ class Posterior(Sampled):
             raise ModelError("Every parameter is fixed, so there is nothing to sample. Free one.")
         self.c_hat = fit.c_hat
         rounds = -(-require_count("draws", draws, 4 * CHAINS) // CHAINS)
+        require_room(draws, "draws", MAX_LENGTHENING * fit._design.size, "values")
         with one_thread():
             deviations = Deviations(fit)
             chains = _start(fit, deviations, Prior(fit._design, prior), np.random.default_rng(seed))
@@ -171,12 +172,6 @@ class Posterior(Sampled):
         self.samples = visited.reshape(-1, fit._design.size)
         self.theta = np.median(self.samples, axis=0)
         self.warnings = []
-        if fit.k > fit._design.k:
-            message = (
-                "These draws hold the neighbours' reach at its estimate, so the intervals for their slope and its "
-                "intercept are too narrow. Those in fit.summary() allow for the reach."
-            )
-            self.warnings.append(DependenceWarning(message))
         if poor.any():
             message = (
                 f"The sampler's chains have not settled for {listing(poor.index[poor], 4)}: R-hat reaches "
@@ -221,7 +216,7 @@ def plausible(fit: Maximum, posterior: Callable[[Seed], Posterior], runs: int, s
         return posterior(seed)._thetas(runs, seed)
     message = (
         "Some estimates are near 0 or 1, or unsettled, so these intervals are rough. "
-        "fit.posterior().trend() gives better ones, but is slow on a study this large."
+        "The same call on fit.posterior() gives better ones, but is slow on a study this large."
     )
     warnings.warn(message, BoundaryWarning, stacklevel=4)
     return rough(fit, runs, seed)

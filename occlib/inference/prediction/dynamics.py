@@ -9,9 +9,9 @@ import pandas as pd
 from occlib.arrays import Array, Seed, take_sites_of_each
 from occlib.engine import effects
 from occlib.engine.simulation import Step, alone, marginals, path
-from occlib.errors import DataError, listing
+from occlib.errors import DataError, ModelError, listing
 from occlib.fitting.coupling import coupled_families
-from occlib.fitting.design import Matrices
+from occlib.fitting.design import Design, Matrices
 from occlib.fitting.estimates import Estimates
 from occlib.fitting.random_effects import GroupEffect, normal_nodes
 from occlib.inference.prediction.new_sites import grouping_for, matrices_for
@@ -22,22 +22,28 @@ Chain = Callable[[Matrices, Matrices | None], tuple[Array, Array]]
 
 
 class Dynamics:
-    """The steps of a fit's sites, or of the rows of `new_data`. The last transition repeats.
+    """The steps of a fit's sites, or of the rows of `new_data`.
+
+    Seasons after the surveys have the rates of the interval numbered `repeated`, by default the last. A caller
+    may add their `luck` to those rates' logits, and it then takes the place of any passing deviations.
 
     A site keeps the deviation of a `lasting` group, such as its region. If the fit never saw that level, the site's
     whole trajectory is averaged over it. Deviations that are `passing`, as a season's is, are averaged over at
     each step. Chances are kept apart by the nodes of any site effect until the end.
     """
 
-    def __init__(self, estimates: Estimates, new_data: pd.DataFrame | None = None) -> None:
+    def __init__(
+        self, estimates: Estimates, new_data: pd.DataFrame | None = None, repeated: int | None = None
+    ) -> None:
         self.design, self.model, self.surveys = estimates._design, estimates.model, estimates.surveys
-        self.coupling, self.new_data = self.design.coupling, new_data
+        self.repeated = max(self.design.seasons - 2, 0) if repeated is None else repeated
+        self.are_surveyed = new_data is None
+        self.coupling = self.design.coupling if self.are_surveyed else None
+        if new_data is not None:
+            _require_connectivity(self.design, new_data)
         self.effects = self.design.effects.of_the_chain()
         self.sites = self.surveys.sites if new_data is None else new_data.index
-        if new_data is not None and self.coupling:
-            self.coupling = self.coupling.among(new_data)
-            typical = {term: self.surveys.variables[term].mean() for term in self.coupling.terms}
-            new_data = new_data.assign(**typical)  # until each step works out its own
+        self.groupings: dict[str, effects.Grouping] = {}  # of these sites, by the effect's name
         families = self.design.stages["initial"] + self.design.stages.get("transition", [])
         own = {family: self.design.typical[family] for family in families}
         self.matrices = own if new_data is None else matrices_for(estimates, new_data)
@@ -48,17 +54,15 @@ class Dynamics:
         self.complete = np.ones(len(self.sites), bool)  # false for a new row that lacks a covariate
         for matrix in self.matrices.values():
             self.complete &= ~np.isnan(matrix).any(axis=(0, 1, 2))
-        if self.coupling and not self.complete.all():
-            raise DataError(
-                f"new_data lacks a covariate in the rows {listing(self.sites[~self.complete], 4)}. With neighbours, "
-                "every row bears on the others, so supply it or leave those rows out."
-            )
 
     def _add_columns(self, placed: GroupEffect, new_data: pd.DataFrame | None) -> None:
         """What an unknown deviation is multiplied by goes under the effect's name, to be cut with the rest."""
         grouping = (
             placed.groups.surveyed if new_data is None else grouping_for(self.surveys, placed, new_data)
         )
+        if placed.groups.surveyed.codes.shape[2] == 1:  # all sites share a season's level, and so do new ones
+            grouping = grouping._replace(codes=placed.groups.surveyed.codes)
+        self.groupings[placed.effect.name] = grouping
         intervals = slice(max(self.design.seasons - 1, 1))
         unknown = grouping.slope
         if placed.groups.surveyed.lasting:
@@ -70,40 +74,44 @@ class Dynamics:
                 self.unseen.append(placed)
         self.matrices[placed.effect.name] = unknown[None, :1, intervals]
 
-    def from_the_start(self, theta: Array, times: int, sites: Array | slice = slice(None)) -> Array:
-        """The chance of each state, as (state, time, site)."""
-        # With neighbours, the sites left out still matter to the others.
-        before, after = (slice(None), sites) if self.coupling else (sites, slice(None))
-        matrices, total = self._of_sites(before), np.zeros(1)
+    def from_the_start(
+        self, theta: Array, times: int, sites: Array | slice = slice(None), luck: Matrices | None = None
+    ) -> Array:
+        """The chance of each state, as (state, time, site). With neighbours, `sites` must be all of them."""
+        matrices, at_nodes, total = self._of_sites(sites), self.effects.at_nodes(theta[None]), np.zeros(1)
         for node, weight in zip(*normal_nodes(len(self.unseen)), strict=True):
-            chain = partial(self._averaged, self.effects.at_nodes(theta[None]), node=node)
-            initial, step = self._steps(chain, matrices)
+            initial, step = self._steps(partial(self._averaged, at_nodes, node=node), matrices)
+            if times > self.design.seasons:
+                step = _joined(step, self.design.seasons - 1, self._later(at_nodes, matrices, luck, node))
             states = marginals(initial * self.effects.prior[:, None], step, range(times - 1))
-            total = total + weight * states.sum(axis=2)[..., after]
+            total = total + weight * states.sum(axis=2)
         return total
 
-    def from_the_end(self, theta: Array, last: Array, ahead: int) -> Array:
+    def from_the_end(self, theta: Array, last: Array, ahead: int, luck: Matrices | None = None) -> Array:
         """As `from_the_start`, for the seasons after the surveys. `last` is (state, node, site).
 
         It needs only one node unless a site effect bears on the chain.
         """
         at_nodes = (self.design.effects if self.effects.by_site else self.effects).at_nodes(theta[None])
-        step = self._steps(partial(self._averaged, at_nodes), self.matrices, self.design.seasons - 2)[1]
-        return marginals(last, step, range(ahead))[:, 1:].sum(axis=2)
+        return marginals(last, self._later(at_nodes, self.matrices, luck), range(ahead))[:, 1:].sum(axis=2)
+
+    def _later(
+        self, thetas: Array, matrices: Matrices, luck: Matrices | None, node: Array | None = None
+    ) -> Step:
+        chain = partial(self._averaged, thetas, node=node, passing=luck is None)
+        return self._steps(chain, matrices, self.repeated, luck)[1]
 
     def drawn(self, theta: Array, shifts: Matrices, rng: np.random.Generator) -> Array:
         """One history of every site, as (season, site), with these `shifts` in place of all its effects."""
         typical = {
             family: self.matrices[family] for family in self.matrices.keys() & self.design.typical.keys()
         }
-        steps = self._steps(partial(self._shifted, theta), typical, 0, shifts)
+        steps = self._steps(partial(self._shifted, theta), typical, None, shifts)
         return path(*steps, self.design.seasons, len(self.sites), rng)
 
     def step_after(self, theta: Array, sites: Array, shifts: Matrices) -> Step:
         """For some of the sites, counting seasons from the last of the surveys."""
-        return self._steps(
-            partial(self._shifted, theta), self._of_sites(sites), self.design.seasons - 2, shifts
-        )[1]
+        return self._steps(partial(self._shifted, theta), self._of_sites(sites), self.repeated, shifts)[1]
 
     def _of_sites(self, sites: Array | slice) -> Matrices:
         return take_sites_of_each(self.matrices, sites)
@@ -112,7 +120,12 @@ class Dynamics:
         return self.model._chain(self.design.rates(theta, matrices, shifts))
 
     def _averaged(
-        self, thetas: Array, matrices: Matrices, shifts: Matrices | None, node: Array | None = None
+        self,
+        thetas: Array,
+        matrices: Matrices,
+        shifts: Matrices | None,
+        node: Array | None,
+        passing: bool = True,
     ) -> tuple[Array, Array]:
         """`node` holds a standard normal value for each effect that is `unseen`."""
         held = dict(shifts or {})
@@ -123,7 +136,7 @@ class Dynamics:
         initial, typical = self._shifted(thetas, matrices, held)
         # The passing effects of one family add up to one normal deviation.
         variances: dict[tuple[str, ...], Array] = {}
-        for placed in self.passing:
+        for placed in self.passing if passing else ():
             variance = (thetas[0, placed.sd] * matrices[placed.effect.name][0]) ** 2
             variances[placed.effect.families] = variances.get(placed.effect.families, 0) + variance
         # Each chance is a product over the families, which are independent, so they can be averaged one at a time.
@@ -135,10 +148,10 @@ class Dynamics:
         return initial, transition
 
     def _steps(
-        self, chain: Chain, matrices: Matrices, first: int = 0, shifts: Matrices | None = None
+        self, chain: Chain, matrices: Matrices, only: int | None = None, shifts: Matrices | None = None
     ) -> tuple[Array, Step]:
-        """The first season's chances, and the steps from the transition numbered `first`."""
-        matrices = {family: m[:, :, min(max(first, 0), m.shape[2] - 1) :] for family, m in matrices.items()}
+        """The first season's chances, and the steps: each interval's in turn, or `only` one interval's every time."""
+        matrices = matrices if only is None else in_interval(matrices, only)
         initial, transition = chain(matrices, shifts)
         if not (coupling := self.coupling):
             return initial, alone(transition)
@@ -146,20 +159,18 @@ class Dynamics:
 
         def step(season: int, states: Array) -> Array:
             over_nodes = states.reshape(len(states), -1, states.shape[-1]).sum(axis=1)
-            rows = self._rows(min(first + season, self.design.seasons - 2))
+            rows = self._rows(season if only is None else only)
             rows = rows.assign(**coupling.felt(self.model._of_each_species(over_nodes)))
-            now = _at(matrices, season) | {
+            now = in_interval(matrices, season) | {
                 family: self.design.new_columns(family, rows) for family in families
             }
-            return chain(now, _at(shifts or {}, season))[1][:, :, 0]
+            return chain(now, in_interval(shifts or {}, season))[1][:, :, 0]
 
         return initial * np.ones(len(self.sites)), step
 
     def _rows(self, season: int) -> pd.DataFrame:
         clocks = {"season": self.surveys.seasons[season], "trend": season}
         clocks = {name: value for name, value in clocks.items() if name not in self.surveys.variables}
-        if self.new_data is not None:
-            return self.new_data.assign(**clocks)
         used = {
             name
             for family in self.design.stages["transition"]
@@ -169,7 +180,22 @@ class Dynamics:
         return pd.DataFrame(columns | clocks, self.sites)
 
 
-def _at(arrays: Matrices, season: int) -> dict[str, Array]:
+def _require_connectivity(design: Design, new_data: pd.DataFrame) -> None:
+    """If new rows were one another's neighbours, the answer would depend on how finely a grid had been drawn."""
+    used = {name for own in design.predictors.values() for name in own.names.values()}
+    if lacking := used & set(design.neighbour_terms) - set(new_data):
+        raise ModelError(
+            f"The model uses {listing(sorted(lacking))}, which is known only for the sites in the surveys. Give "
+            "new_data a column of that name, with the connectivity to suppose. Or, if these are real sites that "
+            "could send colonists, add them to the surveys with no visits, and fit again."
+        )
+
+
+def _joined(first: Step, count: int, then: Step) -> Step:
+    return lambda season, states: first(season, states) if season < count else then(season - count, states)
+
+
+def in_interval(arrays: Matrices, season: int) -> dict[str, Array]:
     return {family: values[..., [min(season, values.shape[-2] - 1)], :] for family, values in arrays.items()}
 
 

@@ -1,6 +1,5 @@
 """Lay out a fit's columns for sites that were not surveyed."""
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,7 +7,6 @@ import pandas as pd
 
 from occlib.arrays import Array
 from occlib.engine.effects import Grouping
-from occlib.errors import ExtrapolationWarning
 from occlib.fitting.estimates import Estimates
 from occlib.fitting.predictors import Predictors
 from occlib.fitting.random_effects import GroupEffect
@@ -24,7 +22,7 @@ def matrices_for(estimates: Estimates, new_data: pd.DataFrame) -> dict[str, Arra
                 estimates.surveys, design.predictors[family], new_data, stage == "transition"
             )
             matrices[family] = np.concatenate([design.new_columns(family, table) for table in tables], axis=2)
-    _warn_of_extrapolation(estimates, new_data)
+            design.predictors[family].warn_if_outside(new_data, estimates.surveys, design.recorded)
     return matrices
 
 
@@ -43,27 +41,3 @@ def _with_clocks(
     for step in range(surveys.n_seasons - 1 if clocks and each_interval else 1):
         time = {"season": surveys.seasons[step], "trend": step}
         yield new_data.assign(**{clock: time[clock] for clock in clocks})
-
-
-def _warn_of_extrapolation(estimates: Estimates, new_data: pd.DataFrame) -> None:
-    design, surveys = estimates._design, estimates.surveys
-    columns: dict[str, str] = {}  # the surveys' name for a covariate -> that in new_data
-    for family in design.stages["initial"] + design.stages.get("transition", []):
-        predictors = design.predictors[family]
-        given = predictors.formula.resolve(
-            [*new_data.columns, *{"season", "trend"} - set(new_data.columns)], "new_data"
-        )
-        columns |= {
-            name: given[variable] for variable, name in predictors.names.items() if name in surveys.variables
-        }
-    for name, column in columns.items():
-        fitted = surveys.variables[name][design.recorded]
-        if fitted.dtype == object:
-            continue
-        low, high = np.nanmin(fitted), np.nanmax(fitted)
-        if outside := int((~pd.to_numeric(new_data[column].dropna()).between(low, high)).sum()):
-            message = (
-                f"{outside:,} of {len(new_data):,} new rows have {name!r} outside the surveyed range, {low:g} to "
-                f"{high:g}. Results there rest on the formula alone, so leave those rows out or treat them with care."
-            )
-            warnings.warn(message, ExtrapolationWarning, stacklevel=6)

@@ -1,16 +1,20 @@
 """The predictions that a fit and a posterior both make."""
 
 from abc import abstractmethod
+from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from occlib.arrays import Array, Seed
 from occlib.errors import ModelError, require_count
 from occlib.fitting.estimates import Estimates, as_table
 from occlib.inference.prediction import dynamics, forecast, outlook, own_effects, projection
+from occlib.inference.prediction.future import Future, season_labels
 from occlib.inference.prediction.trend import Trajectories, sites_by_level
+from occlib.limits import require_room
 from occlib.surveys import Surveys
 
 
@@ -25,7 +29,57 @@ class Predictive(Estimates):
     def _scenarios(self, runs: int, seed: Seed) -> tuple[Array, Array | None]:
         """The values of `theta` behind a trend's intervals, and any single one behind its estimates."""
 
-    def project(self, of: str | None = None, ahead: int = 0, new_data: Any = None) -> pd.DataFrame:
+    def _plausible(self, runs: int, seed: Seed) -> Callable[[], Array]:
+        """Values of theta, which are drawn only if they turn out to be needed."""
+        runs = require_count("runs", runs, 2)
+        return lambda: self._scenarios(runs, seed)[0]
+
+    def draws(self, runs: int, seed: Seed = 0, new_data: Any = None) -> list[dict[str, Any]]:
+        """Draw plausible values of the parameters, to carry their uncertainty into a calculation of your own.
+
+        A fit draws as `trend` does: from the normal approximation where that is sound, and from the posterior where
+        an estimate is on a boundary or is poorly settled, as in a small study.
+
+        Parameters
+        ----------
+        runs : int
+            How many draws to take.
+        seed : int
+            The seed of the random numbers. The same seed gives the same result.
+        new_data : DataFrame or dict, optional
+            Values of the covariates, with one row per case, such as {"area": [10, 20]}. By default the surveyed
+            sites' own values are used.
+
+        Returns
+        -------
+        list of dict
+            Each is like the result of `values`.
+
+        Examples
+        --------
+        >>> fit = oc.Dynamic().fit(oc.synthetic_surveys())
+        >>> [list(draw) for draw in fit.draws(1)]
+        [['psi', 'gamma', 'epsilon', 'p']]
+        """
+        values = self._values_at(new_data)
+        # Even a single number takes the room of a few, in a dict of its own.
+        require_room(
+            require_count("runs", runs),
+            "runs",
+            sum(np.size(v) + 8 for v in values(self.theta).values()),
+            "values",
+        )
+        return [values(theta) for theta in self._scenarios(runs, seed)[0]]
+
+    def project(
+        self,
+        of: str | None = None,
+        ahead: int = 0,
+        new_data: Any = None,
+        repeat: Any = None,
+        seed: Seed = 0,
+        runs: int = 1000,
+    ) -> pd.DataFrame:
         """Give the occupancy that the model's rates imply for each season, averaged over the sites.
 
         This is the model's curve, psi[t+1] = psi[t] (1 - epsilon) + (1 - psi[t]) gamma in the simplest case,
@@ -37,10 +91,17 @@ class Predictive(Estimates):
             What counts as present, as a key of `model.presence`. The default is "occupied", or "B" in a model of
             two species.
         ahead : int
-            How many seasons to add after the last survey. They repeat the last transition.
+            How many seasons to add after the last survey. If the model lets seasons differ, these vary as the past
+            ones did, and their intervals allow for that.
         new_data : DataFrame or dict, optional
             The covariates of other sites to average over, with one row per site. By default the surveyed sites are
             used.
+        repeat : optional
+            A season's label. Every season to come then repeats the transition from that season to the next.
+        seed : int
+            The seed of the random numbers, for seasons that vary. The same seed gives the same result.
+        runs : int
+            How many runs of such seasons to simulate.
 
         Returns
         -------
@@ -54,9 +115,19 @@ class Predictive(Estimates):
         [0.58, 0.5, 0.5, 0.5, 0.51]
         """
         _refuse_seasons_first("project", of)
-        return projection.project(self, of, ahead, as_table(new_data))
+        return projection.project(
+            Future(self, ahead, as_table(new_data), repeat), of, self._plausible(runs, seed), seed
+        )
 
-    def forecast(self, new_data: Any = None, ahead: int = 0, of: str | None = None) -> pd.DataFrame:
+    def forecast(
+        self,
+        new_data: Any = None,
+        ahead: int = 0,
+        of: str | None = None,
+        repeat: Any = None,
+        seed: Seed = 0,
+        runs: int = 1000,
+    ) -> pd.DataFrame:
         """Give the probability that each site is occupied in each season, including seasons to come.
 
         A surveyed site's probability is conditional on its own records. Random effects take their estimated values
@@ -68,10 +139,17 @@ class Predictive(Estimates):
             The covariates of sites that were not surveyed, with one row per site. By default the forecast is for
             the surveyed sites.
         ahead : int
-            How many seasons to add after the last survey. They repeat the last transition.
+            How many seasons to add after the last survey. If the model lets seasons differ, these vary as the past
+            ones did, and their intervals allow for that.
         of : str, optional
             What counts as present, as a key of `model.presence`. The default is "occupied", or "B" in a model of
             two species.
+        repeat : optional
+            A season's label. Every season to come then repeats the transition from that season to the next.
+        seed : int
+            The seed of the random numbers, for seasons that vary. The same seed gives the same result.
+        runs : int
+            How many runs of such seasons to simulate.
 
         Returns
         -------
@@ -86,7 +164,9 @@ class Predictive(Estimates):
         [0.58, 0.61, 0.63, 0.65, 0.65, 0.66]
         """
         _refuse_seasons_first("forecast", new_data)
-        return forecast.forecast(self, as_table(new_data), ahead, of)
+        return forecast.forecast(
+            Future(self, ahead, as_table(new_data), repeat), of, self._plausible(runs, seed), seed
+        )
 
     def outlook(
         self, ahead: int = 3, of: str | None = None, seed: Seed = 0, runs: int = 1000
@@ -120,10 +200,9 @@ class Predictive(Estimates):
         >>> fit.outlook(ahead=2)["estimate"].round(1).to_dict()
         {5: 0.5, 6: 0.5}
         """
-        ahead = require_count("ahead", ahead)
-        seasons = projection.season_labels(self.surveys, ahead)[-ahead:]
-        inside, thetas = self.model._membership(of), self._scenarios(require_count("runs", runs, 2), seed)[0]
-        return outlook.outlook(self, seasons, [inside], thetas, seed)[0]
+        inside, ahead = self.model._membership(of), require_count("ahead", ahead)
+        season_labels(self.surveys, ahead)  # which refuses one season, before any time goes on draws
+        return outlook.outlook(self, ahead, [inside], self._plausible(runs, seed)(), seed)[0]
 
     def random_effects(self) -> pd.DataFrame:
         """Give the deviation that each site, season and group adds to the logit, conditional on the data.
@@ -167,7 +246,7 @@ class Predictive(Estimates):
         return dynamics.simulate(self, seed)
 
     def trend(
-        self, of: str | None = None, seed: Seed = 0, runs: int = 1000, by: str | None = None
+        self, of: str | None = None, seed: Seed = 0, runs: int = 1000, by: str | Sequence[str] | None = None
     ) -> pd.DataFrame:
         """Estimate the proportion of the surveyed sites that was occupied in each season, given all the data.
 
@@ -183,8 +262,9 @@ class Predictive(Estimates):
             The seed of the random numbers. The same seed gives the same result.
         runs : int
             How many draws of the coefficients and the latent states lie behind the intervals.
-        by : str, optional
-            The name of a covariate of the sites. There is then a separate series for each of its levels.
+        by : str or list of str, optional
+            The name of a covariate of the sites. There is then a separate series for each of its levels, or, with
+            several names, for each combination of levels that some site has.
 
         Returns
         -------
@@ -201,13 +281,18 @@ class Predictive(Estimates):
         """
         if by is None:
             return self._trajectories(of, seed, runs).trend()
-        groups = sites_by_level(self.surveys, by, self._design.recorded)
+        names = list(by) if isinstance(by, list | tuple) and by else [by]
+        groups: dict[tuple[Any, ...], Array] = {(): self._design.recorded}
+        for name in names:
+            levels = sites_by_level(self.surveys, name, self._design.recorded).items()
+            within = {(*key, level): sites & own for key, sites in groups.items() for level, own in levels}
+            groups = {key: sites for key, sites in within.items() if sites.any()}
         scenarios = self._scenarios(require_count("runs", runs, 2), seed)
         series = {
             level: Trajectories.of_each(self, [of], *scenarios, seed, sites)[0].trend()
             for level, sites in groups.items()
         }
-        return pd.concat(series, names=[by])
+        return pd.concat(series, names=names)
 
     def overall(self, of: str | None = None, seed: Seed = 0, runs: int = 1000) -> pd.DataFrame:
         """Summarise the `trend` in two numbers.

@@ -19,6 +19,7 @@ from occlib.fitting.estimates import Estimates
 from occlib.fitting.likelihood import Likelihood
 from occlib.fitting.search import one_thread
 from occlib.inference.prediction.projection import followed
+from occlib.limits import require_room
 from occlib.repeat import progress
 from occlib.surveys.container import Surveys, levels_of
 
@@ -67,6 +68,7 @@ class Trajectories:
         sites, known = followed(
             design, estimates.surveys, design.recorded if among is None else design.recorded & among
         )
+        require_room(len(thetas), "runs", 6 * design.seasons * len(model.states) ** 2, "counts")
         matrices = take_sites_of_each(design.matrices, sites)
         likelihood = Likelihood(design, estimates._records.take(sites), matrices)
         rng = np.random.default_rng(seed)
@@ -113,10 +115,10 @@ class Trajectories:
         return pd.DataFrame(columns, index)
 
 
-def sites_by_level(surveys: Surveys, name: str, wanted: Array) -> dict[Any, Array]:
+def sites_by_level(surveys: Surveys, name: Any, wanted: Array) -> dict[Any, Array]:
     """For each level of a covariate of the sites, a mask of the `wanted` sites that have it."""
     by_site = {own: values for own, values in surveys.variables.items() if values.ndim == 1}
-    if name not in by_site:
+    if not isinstance(name, str) or name not in by_site:
         raise ModelError(
             f"by is {name!r}. Give a covariate with one value for each site, from {listing(by_site, 20)}."
         )

@@ -24,7 +24,9 @@ from occlib.inference.checks import assumptions
 from occlib.inference.checks.bootstrap import GoodnessOfFit
 from occlib.inference.posterior.draws import sampling_cost
 from occlib.inference.prediction.effects import effects
-from occlib.models.community import CommunityFit
+from occlib.inference.prediction.forecast import forecast
+from occlib.inference.prediction.future import Future
+from occlib.models.community import CommunityFit, with_found_species
 from occlib.repeat import each
 from occlib.selection.comparison import compare, fit_all
 from occlib.selection.cross_validation import cross_validate
@@ -37,7 +39,7 @@ from occlib.workbook import saving
 from occlib.workbook.data import data_file
 from occlib.workbook.report import advice, community, findings, judging, levels, standing, words
 from occlib.workbook.report.candidates import build, neighbours_for, suggested_model
-from occlib.workbook.report.fitted_models import FittedModel
+from occlib.workbook.report.fitted_models import OUTLOOK_RUNS, FittedModel
 from occlib.workbook.report.reading import read_from, read_other_sites
 from occlib.workbook.report.rivalry import Rivalry
 
@@ -147,6 +149,7 @@ class Analysis:
             n_outcomes=self.surveys.n_outcomes,
             census=bool(given["census"]),
         )
+        self.surveys = with_found_species(self.surveys)
         models = community.candidates(inner, self.surveys, given["terms"])
         self.gaps = given["gaps"] or "fill"
         self.gap_models: list[Any] = list(models.values())
@@ -275,11 +278,7 @@ class Analysis:
 
     def _estimate(self) -> None:
         table = self.best.estimates().rename_axis("parameter")
-        for name in table.index[table["se"].isna()]:
-            limits = self.best.profile_interval(name).iloc[0]
-            table.loc[name, ["lower", "upper"]] = limits[["lower", "upper"]]
-            if limits["upper"] - limits["lower"] > 0.999:  # the data say nothing at all
-                table.loc[name, "estimate"] = np.nan
+        table.loc[table["upper"] - table["lower"] > 0.999, "estimate"] = np.nan  # the data say nothing at all
         if self.best.k > self.best._design.k:
             self.tables["reach"] = self.best.profile_interval("reach")
         self.tables |= {
@@ -370,7 +369,8 @@ class Analysis:
         self._by_subject("forecast_share", tables[self.chosen_model].get)
 
     def _forecast(self) -> None:
-        self._by_subject("forecast", lambda of: self.best.forecast(self.grid, self.ahead, of))
+        future, thetas = Future(self.best, self.ahead, self.grid), self.chosen_model.thetas[:OUTLOOK_RUNS]
+        self._by_subject("forecast", lambda of: forecast(future, of, lambda: thetas, self.seed))
         places = self.grid
         if places is None:
             places = pd.DataFrame(

@@ -16,7 +16,7 @@ from occlib.inference.checks import assumptions, robust
 from occlib.inference.checks.assumptions import Check
 from occlib.inference.posterior.draws import rough, sampling_cost, wants_posterior
 from occlib.inference.prediction import outlook
-from occlib.inference.prediction.projection import season_labels, with_seasons_apart
+from occlib.inference.prediction.future import with_seasons_apart
 from occlib.inference.prediction.trend import Trajectories
 from occlib.models.estimation import estimate
 from occlib.models.fit import Fit
@@ -53,7 +53,7 @@ class FittedModel:
     @cached_property
     def thetas(self) -> Array:
         if self.sampled:
-            return self.fit.posterior(self.seed)._thetas(RUNS, self.seed)
+            return self.fit._posterior(self.seed)._thetas(RUNS, self.seed)
         return rough(self.fit, RUNS if self.favoured else RIVAL_RUNS, self.seed)
 
     @cached_property
@@ -151,14 +151,11 @@ class FittedModel:
         else:
             with one_thread():
                 (fit, thetas), borrowed = self._future, {}
-        seasons, insides = (
-            season_labels(fit.surveys, ahead)[-ahead:],
-            [fit.model._membership(of) for of in self._counted],
-        )
+        insides = [fit.model._membership(of) for of in self._counted]
         return dict(
             zip(
                 self._counted,
-                outlook.outlook(fit, seasons, insides, thetas, self.seed, borrowed),
+                outlook.outlook(fit, ahead, insides, thetas, self.seed, borrowed),
                 strict=True,
             )
         )
