@@ -10,6 +10,7 @@ MAX_NUMBERS = 100_000_000  # in the draws of one result
 MAX_COEFFICIENTS = 1_000
 MAX_GROUPS = 2_000  # levels of a model's random effects together, not counting sites
 MAX_SPECIES = 1_000
+MAX_TERMS = 6_000  # in the checks, which have about six for each season
 
 
 def check_size(sites: int, seasons: int, visits: int, species: int = 1) -> None:
@@ -33,4 +34,12 @@ def require_room(count: int, name: str, each: int, of_what: str) -> None:
         raise ModelError(
             f"{count:,} {name} of {each:,} {of_what} each is past the limit of {MAX_NUMBERS:,} numbers. "
             f"Ask for {MAX_NUMBERS // each:,} {name} or fewer."
+        )
+
+
+def require_few_coefficients(count: int, what: str) -> None:
+    if count > MAX_COEFFICIENTS:
+        raise ModelError(
+            f"{what} needs {count:,} coefficients, which is past the limit of {MAX_COEFFICIENTS:,}. If a covariate has "
+            "many labels, merge some, or use it as a random effect, as in (1|region)."
         )

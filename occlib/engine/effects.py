@@ -71,8 +71,8 @@ class Grouping(NamedTuple):
 
     @property
     def columns(self) -> Array:
-        """(level, visit, season, site): the slope where a cell belongs to the level, and 0 elsewhere."""
-        return np.asarray((self.codes == np.arange(len(self.levels))[:, None, None, None]) * self.slope)
+        """(2, visit, season, site): the codes and the slopes, laid out to be cut up with a design's other columns."""
+        return np.array(np.broadcast_arrays(self.codes, self.slope), float)
 
     def drawn(self, sd: float, rng: np.random.Generator) -> Array:
         """What a new deviation for every level adds to each cell's logit."""

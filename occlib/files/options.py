@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from occlib.errors import DataError, ModelError, listing, require_count
+from occlib.limits import check_size
 from occlib.surveys.coding import Coding
 
 Name: TypeAlias = str | int  # a column's header, or its number from 1
@@ -135,6 +136,7 @@ class Options:
         """Settle what species="all" means for this file."""
         if not names:
             raise DataError('species="all" found no species. Name them, as in species=["fox", "hare"].')
+        check_size(1, 1, 1, len(names))
         self.species, self.n_species = tuple(names), len(names)
         self.assume(
             f"{found} were taken as the {len(names)} species: {listing(names, 200)}. To choose, list them in species=."

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.linalg import block_diag
 from scipy.special import logit
@@ -26,7 +27,8 @@ from occlib.fitting.groups import Groups
 from occlib.fitting.ordering import OrderConstraint
 from occlib.fitting.plain import INTERCEPT
 from occlib.fitting.predictors import Predictors
-from occlib.fitting.random_effects import GroupEffect, RandomEffects
+from occlib.fitting.random_effects import GroupEffect, GroupTerm, RandomEffects
+from occlib.limits import require_few_coefficients
 from occlib.surveys import Surveys
 
 # A family, or one of its random effects by `GroupEffect.key` -> (column, visit, season, site), standardised
@@ -76,6 +78,7 @@ class Design:
         }
         self.parameters = [name for name in model.parameters if model.family_of[name] in self.predictors]
         self._number_coefficients()
+        require_few_coefficients(self.k, f"{type(model).__name__} with these formulas")
         self._moments = _moments(self.predictors)
         self.defined = {family: ~np.isnan(own.matrix[0]) for family, own in self.predictors.items()}
         self.typical = {family: self._standardised(family) for family in self.predictors}  # no random effects
@@ -86,13 +89,10 @@ class Design:
         self.matrices = dict(self.typical)
         self.loadings = {family: self._loading(family) for family in self.matrices}
         # Each effect's columns are kept apart, so that none is spread over cells in which it does not vary.
-        self.parts = {family: [family] for family in self.matrices}
+        self.group_terms: dict[str, dict[str, GroupTerm]] = {family: {} for family in self.matrices}
         for placed in self.effects.by_group:
             self._add_group_columns(placed)
-        self.coordinates = [  # by family, those that it uses
-            sum(np.abs(self.loadings[key]).sum(axis=(0, 1)) for key in keys) > 1e-6
-            for keys in self.parts.values()
-        ]
+        self.coordinates = [self._coordinates(family) for family in self.typical]
         self.order_constraints = [
             self._order_constraint(pair, records) for pair in model.below if self._could_cross(*pair)
         ]
@@ -136,26 +136,51 @@ class Design:
         for stage, families in self.stages.items():
             for family in [family for family in families if family in placed.effect.families]:
                 key, free = placed.key(family), [name in self.indices for name in self.model.families[family]]
-                self.parts[family].append(key)
+                self.group_terms[family][key] = GroupTerm(placed.own, np.array(free, float))
                 self.matrices[key] = placed.groups.surveyed.columns[:, :, : seasons[stage]]
-                self.loadings[key] = np.multiply.outer(free, np.eye(self.size)[placed.own])
+
+    def _coordinates(self, family: str) -> Array:
+        """Marks those that the family uses."""
+        used = np.abs(self.loadings[family]).sum(axis=(0, 1)) > 1e-6
+        for term in self.group_terms[family].values():
+            used[term.own] = term.free.any()
+        return np.asarray(used)
 
     def keys(self, *stages: str) -> list[str]:
         """Of all the matrices that those tables use."""
         return [
-            key for stage in stages for family in self.stages.get(stage, []) for key in self.parts[family]
+            key
+            for stage in stages
+            for family in self.stages.get(stage, [])
+            for key in (family, *self.group_terms[family])
         ]
 
-    def joined(self, family: str, matrices: Matrices) -> tuple[Array, Array]:
-        """A family's loadings and columns, with those of its random effects, over all the cells in which any varies."""
-        parts = [matrices[key] for key in self.parts[family]]
-        cells = np.broadcast_shapes(*(part.shape[1:] for part in parts))
-        columns = (
-            np.concatenate([np.broadcast_to(part, (len(part), *cells)) for part in parts])
-            if parts[1:]
-            else parts[0]
-        )
-        return np.concatenate([self.loadings[key] for key in self.parts[family]], axis=1), columns
+    def cells(self, family: str, matrices: Matrices) -> tuple[int, ...]:
+        """The shape over which a family's logits vary."""
+        return np.broadcast_shapes(*(matrices[key].shape[1:] for key in (family, *self.group_terms[family])))
+
+    def joined(self, family: str, matrices: Matrices, cells: tuple[int, ...]) -> tuple[Any, Any]:
+        """Each parameter's loading on theta, and the (column, cell) matrix, both with the family's random effects.
+
+        If it has any, they are sparse.
+        """
+
+        def flat(key: str) -> Array:
+            return np.broadcast_to(matrices[key], (len(matrices[key]), *cells)).reshape(
+                len(matrices[key]), -1
+            )
+
+        if not (terms := self.group_terms[family]):
+            return self.loadings[family], flat(family)
+        every = sparse.eye_array(self.size, format="csr")
+        loadings = [
+            sparse.vstack(
+                [sparse.csr_array(own), *(term.free[row] * every[term.own] for term in terms.values())]
+            )
+            for row, own in enumerate(self.loadings[family])
+        ]
+        by_level = (term.by_level(flat(key)) for key, term in terms.items())
+        return loadings, sparse.vstack([sparse.csr_array(flat(family)), *by_level])
 
     @property
     def origin(self) -> Array:
@@ -181,14 +206,14 @@ class Design:
         """For a typical site, wherever the likelihood uses the pair."""
         families = [self.model.family_of[name] for name in pair]
         stage = next(stage for stage, own in self.stages.items() if families[0] in own)
-        joined = {family: self.joined(family, self.matrices) for family in families}
-        shape = np.broadcast_shapes(*(columns.shape[1:] for _, columns in joined.values()))
+        shape = np.broadcast_shapes(*(self.cells(family, self.matrices) for family in families))
         cells = sum_to(needed_cells(records)[stage], shape) > 0
         rows, offset, away = np.zeros((cells.sum(), self.size)), 0.0, np.zeros(self.size)
         for name, family, sign in zip(pair, families, (1, -1), strict=True):
-            loadings, columns = joined[family]
-            columns = np.broadcast_to(columns, (len(columns), *cells.shape))
-            rows += sign * columns[:, cells].T @ loadings[self.model.families[family].index(name)]
+            loadings, columns = self.joined(family, self.matrices, shape)
+            rows = (
+                rows + sign * columns[:, cells.ravel()].T @ loadings[self.model.families[family].index(name)]
+            )
             if name in self.fixed:
                 offset += sign * logit(self.fixed[name])
             else:
@@ -357,9 +382,9 @@ class Design:
     def logits(self, family: str, theta: Array, matrices: Matrices) -> Array:
         """A random effect whose columns are not among the `matrices` is taken as 0."""
         logits = _logits(self.loadings[family] @ theta.T, matrices[family])
-        for key in self.parts[family][1:]:
+        for key, term in self.group_terms[family].items():
             if key in matrices:
-                logits = logits + _logits(self.loadings[key] @ theta.T, matrices[key])
+                logits = logits + term.logits(theta, matrices[key])
         return logits
 
     def rates(

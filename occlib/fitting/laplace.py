@@ -13,7 +13,8 @@ log-likelihood (Skaug and Fournier 2006). With V = D(I + DHD)⁻¹D, the covaria
 
     ∂c/∂θ = ½ tr(V ∂H/∂θ) ≈ ½ Σ_j V_jj ∂H_jj/∂θ                                                        (2)
 
-Both H and (2) come from differences of the exact gradient of ℓ, at two steps for each level.
+Both H and (2) come from differences of the exact gradient of ℓ, at two steps for each level. But the levels of one
+grouping of the sites share no record, so a step in all of them at once tells what a step in each would.
 
 To choose D, we replace ℓ by its quadratic expansion and c by its linear one. Then β and u can be eliminated in
 closed form. With B = H − H_uβ H_ββ⁻¹ H_βu, the information about u that is left when β follows it, and s the
@@ -25,12 +26,15 @@ where a = ∂c/∂u. The middle term is there because (1) takes u at the mode of
 nothing of c. `integration` maximises (3), expands again at the result, and repeats until nothing is gained.
 """
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
-from scipy.linalg import cho_solve, solve_triangular
 from scipy.optimize import minimize
 from scipy.special import softmax
 
 from occlib.arrays import Array
+from occlib.fitting.bordered import Bordered, blocks_of, positive
 from occlib.fitting.likelihood import Likelihood
 from occlib.fitting.uncertainty import Uncertainty
 
@@ -40,19 +44,56 @@ MAX_SD = 10.0
 SD_GRID = 80  # points at which the posterior of an sd is worked out
 
 
-def _positive(matrix: Array) -> Array:
-    """A likelihood with hidden states can curve upwards in places, which no quadratic can follow for long."""
-    curvature, axes = np.linalg.eigh((matrix + matrix.T) / 2)
-    return np.asarray(axes * np.abs(curvature) @ axes.T)
+class Differences:
+    """Derivatives of ℓ at `theta`. `hessian` is −∂²ℓ/∂θ², and is right in the rows of the deviations."""
+
+    def __init__(self, likelihood: Likelihood, theta: Array, beta: Array) -> None:
+        self._likelihood, self._theta, effects = likelihood, theta, likelihood.design.effects
+        self._u, self._together = effects.own, list(effects.independent.T)
+        self._alone = np.setdiff1d(effects.own, self._together)
+        self.gradient = likelihood.unpenalised(theta[None])[1][0]
+        others = np.concatenate([self._alone, beta]) if self._together else self._alone
+        first, second = self._along([[place] for place in others] + self._together, np.ones(len(theta)))
+        self._second_alone = second[: len(self._alone)]
+
+        self.hessian = np.zeros((len(theta), len(theta)))
+        self.hessian[others] = first[: len(others)]
+        for own, row in zip(self._together, first[len(others) :], strict=True):
+            self.hessian[np.ix_(own, others)] = first[: len(others), own].T
+            for same_levels in self._together:
+                self.hessian[own, same_levels] = row[same_levels]
+
+    def _along(self, directions: Sequence[Any], lengths: Array) -> tuple[Array, Array]:
+        """The first and second differences of −∂ℓ/∂θ. Each direction lists the places that it moves."""
+        steps = np.zeros((len(directions), len(self._theta)))
+        for step, places in zip(steps, directions, strict=True):
+            step[places] = STEP * lengths[places]
+        above, below = np.split(self._likelihood.unpenalised(self._theta + np.vstack([steps, -steps]))[1], 2)
+        return (below - above) / (2 * STEP), (2 * self.gradient - above - below) / STEP**2
+
+    def of_the_diagonal(self, variances: Array) -> Array:
+        """Σ_j V_jj ∂H_jj/∂θ, where `variances` are the V_jj."""
+        weights = np.zeros(len(self._theta))
+        weights[self._u] = variances
+        total = weights[self._alone] @ self._second_alone
+        if self._together:  # a second difference grows as the square of its step
+            total += self._along(self._together, np.sqrt(weights))[1].sum(axis=0)
+        return np.asarray(total)
 
 
-def _half_log_det(cholesky: Array) -> float:
-    return float(np.log(np.diag(cholesky)).sum())
+def _curvatures(hessian: Array, shared: Array, grouped: Array) -> tuple[Array, Array]:
+    """H, and a matrix that stands for B = H − `shared` `shared`ᵀ. Both are made to curve downwards.
 
-
-def _solved(cholesky: Array, scale: Array, vector: Array) -> Array:
-    """D(I + DMD)⁻¹D times the vector, from the Cholesky factor of I + DMD and the diagonal of D."""
-    return np.asarray(scale * cho_solve((cholesky, True), scale * vector, check_finite=False))
+    Among the `grouped` deviations B is dense, though H has only blocks. So their rows of `shared` are not multiplied
+    out, but border the matrix, with an identity in the corner. Eliminating that border gives B.
+    """
+    own = np.isin(np.arange(len(hessian)), grouped)
+    border, rest = (shared * own[:, None])[:, : shared.shape[1] * own.any()], np.ix_(~own, ~own)
+    information, profiled = hessian.copy(), hessian - shared @ shared.T + border @ border.T
+    for matrix in (information, profiled):
+        matrix[blocks_of(grouped)] = positive(hessian[blocks_of(grouped)])
+        matrix[rest] = positive(matrix[rest])
+    return information, np.block([[profiled, border], [border.T, np.eye(border.shape[1])]])
 
 
 class Laplace:
@@ -78,57 +119,51 @@ class Laplace:
         self._given_u = Uncertainty(with_u_held, theta[beta])
         root = self._given_u.sound  # times its transpose, H_ββ⁻¹
 
-        steps = STEP * np.eye(len(theta))[u]
-        gradients = likelihood.unpenalised(np.vstack([theta, theta + steps, theta - steps]))[1]
-        gradient, (above, below) = gradients[0], np.split(gradients[1:], 2)
-        hessian = (below - above) / (2 * STEP)  # the rows of −∂²ℓ/∂θ² that belong to u
+        differences = Differences(likelihood, theta, beta)
+        gradient, hessian = differences.gradient, differences.hessian[u]  # the rows that belong to u
         shared = hessian[:, beta] @ root
-        self.information = _positive(hessian[:, u])  # H
-        self._profiled = _positive(hessian[:, u] - shared @ shared.T)  # B
+        self._grouped = np.searchsorted(u, effects.independent)
+        self.information, self._joint = _curvatures(hessian[:, u], shared, self._grouped)
         self._beta_per_u = -root @ shared.T  # how the best β moves with u
 
-        # Equation (2). The second difference of the gradient along u_j is −∂H_jj/∂θ.
-        covariance = self._covariance(self.information, self.sds)  # V
-        partial = np.diag(covariance) @ (2 * gradient - above - below) / (2 * STEP**2)
+        # Equation (2).
+        given_beta = self._given_beta(self.sds)  # its covariance is V
+        partial = differences.of_the_diagonal((given_beta.root**2).sum(axis=1)) / 2
         self._a = partial[u]
         self.correction_gradient = np.zeros(len(theta))  # the total derivative of c, as û moves with β
-        self.correction_gradient[beta] = partial[beta] - self._a @ covariance @ hessian[:, beta]
+        self.correction_gradient[beta] = partial[beta] - given_beta.solved(self._a) @ hessian[:, beta]
 
         corrected = gradient - partial
         self._newton_step = root @ (corrected[beta] @ root)
-        self._s = corrected[u] - shared @ (corrected[beta] @ root) + self._profiled @ theta[u]
+        of_u, of_beta = np.split(self._joint[:, : len(u)], [len(u)])
+        bend = of_u @ theta[u] - of_beta.T @ (of_beta @ theta[u])  # Bu
+        self._s = np.pad(corrected[u] - shared @ (corrected[beta] @ root) + bend, (0, len(of_beta)))
         # What maximising again at these same sds would gain, since the last search used an older gradient of c.
         self.slack = (((gradient - self.correction_gradient)[beta] @ root) ** 2).sum() / 2
 
-    def _factor(self, matrix: Array, sds: Array) -> tuple[Array, Array]:
-        """The Cholesky factor of I + DMD, and the diagonal of D."""
-        scale = sds[self._sd_of_u]
-        scaled = matrix * np.outer(scale, scale)
-        scaled.flat[:: len(scale) + 1] += 1
-        return np.linalg.cholesky(scaled), scale
+    def _given_beta(self, sds: Array) -> Bordered:
+        """The factor of I + DHD."""
+        return Bordered(self.information, self._grouped, sds[self._sd_of_u], np.ones(len(self.u)))
 
-    def _root(self, matrix: Array, sds: Array) -> Array:
-        """Times its transpose, this is D(I + DMD)⁻¹D."""
-        cholesky, scale = self._factor(matrix, sds)
-        return np.asarray(solve_triangular(cholesky, np.diag(scale), lower=True).T)
-
-    def _covariance(self, matrix: Array, sds: Array) -> Array:
-        root = self._root(matrix, sds)
-        return np.asarray(root @ root.T)
+    def _profiled(self, sds: Array) -> Bordered:
+        """The factor of I + DBD, with rows after those of u that stand for β."""
+        more = len(self._joint) - len(self.u)
+        scale = np.append(sds[self._sd_of_u], np.ones(more))
+        return Bordered(self._joint, self._grouped, scale, np.append(np.ones(len(self.u)), np.zeros(more)))
 
     @property
     def correction(self) -> float:
         """c, in equation (1)."""
-        return _half_log_det(self._factor(self.information, self.sds)[0])
+        return self._given_beta(self.sds).half_log_det
 
     def _best_u(self, sds: Array) -> Array:
-        return _solved(*self._factor(self._profiled, sds), self._s)
+        return self._profiled(sds).solved(self._s)[: len(self.u)]
 
     def profile(self, sds: Array) -> float:
         """Equation (3)."""
-        cholesky, scale = self._factor(self.information, sds)
-        quadratic = self._s @ self._best_u(sds) - self._a @ _solved(cholesky, scale, self._a)
-        return float(quadratic / 2 - _half_log_det(cholesky))
+        given_beta = self._given_beta(sds)
+        quadratic = self._s @ self._profiled(sds).solved(self._s) - self._a @ given_beta.solved(self._a)
+        return float(quadratic / 2 - given_beta.half_log_det)
 
     def best_sds(self) -> Array:
         """Those that maximise (3), no further off than the expansion can be trusted. One that adds nothing is 0."""
@@ -150,30 +185,32 @@ class Laplace:
     def towards(self, sds: Array) -> Array:
         """A start for the search at other sds. It moves one logit at most: near a boundary ℓ is no quadratic."""
         theta = self._theta(sds, self._best_u(sds))
-        theta[self.u] += _solved(*self._factor(self.information, sds), self._a)
+        theta[self.u] += self._given_beta(sds).solved(self._a)
         step = (theta - self.theta)[self.beta]
         theta[self.beta] = self.theta[self.beta] + step / np.abs(step).max(initial=1)
         return theta
 
     def uncertainty(self) -> Uncertainty:
         """With the sds held at their estimates, as in lme4. Their own errors come from the curvature of (3)."""
-        every, root = np.eye(len(self.theta)), self._root(self._profiled, self.sds)
+        every, root = np.eye(len(self.theta)), self._profiled(self.sds).root[: len(self.u)]
         either_side = [
             self.profile(self.sds + h) + self.profile(self.sds - h) for h in STEP * np.eye(len(self.sds))
         ]
         curvature = (2 * self.profile(self.sds) - np.array(either_side)) / STEP**2
+        with_u = np.zeros((len(self.theta), root.shape[1]))
+        with_u[self.u], with_u[self.beta] = root, self._beta_per_u @ root
         sound = [
             every[:, self.beta] @ self._given_u.sound,
-            every[:, self.u] @ root + every[:, self.beta] @ self._beta_per_u @ root,
+            with_u,
             every[:, self.places] / np.sqrt(curvature.clip(min=MAX_SD**-2)),
         ]
         return self._given_u.with_roots(np.hstack(sound), every[:, self.beta] @ self._given_u.flat)
 
     def _log_posterior(self, sds: Array) -> float:
         """Of the sds, apart from a constant, with β and u both integrated out of the expansion."""
-        cholesky, scale = self._factor(self._profiled, sds)
+        profiled = self._profiled(sds)
         log_prior = -((sds / PRIOR_SD) ** 2).sum() / 2
-        return float(self._s @ _solved(cholesky, scale, self._s) / 2 - _half_log_det(cholesky) + log_prior)
+        return float(self._s @ profiled.solved(self._s) / 2 - profiled.half_log_det + log_prior)
 
     def draws(self, runs: int, rng: np.random.Generator, c_hat: float) -> Array:
         """Thetas that hold the uncertainty in the sds too, since from few levels an estimate of 0 says little.
@@ -185,14 +222,14 @@ class Laplace:
             line = (np.arange(SD_GRID) + 0.5) / SD_GRID * max(3 * PRIOR_SD, 2 * estimate)
             tried = np.where(np.arange(len(self.sds)) == number, line[:, None], self.sds)
             sds[:, number] = rng.choice(line, runs, p=softmax([self._log_posterior(row) for row in tried]))
-        noise = np.sqrt(c_hat) * rng.standard_normal((runs, len(self.u) + len(self.beta)))
-        u = np.empty((runs, len(self.u)))
+        noise = np.sqrt(c_hat) * rng.standard_normal((runs, len(self._joint) + len(self.beta)))
+        of_u, of_beta = np.split(noise, [len(self._joint)], axis=1)
+        u = np.empty(of_u.shape)
         # One matrix is held at a time, and serves every draw that has the same sds.
         distinct, which = np.unique(sds, axis=0, return_inverse=True)
         for number, row in enumerate(distinct):
-            (cholesky, scale), drawn = self._factor(self._profiled, row), which.ravel() == number
-            scatter = solve_triangular(cholesky.T, noise[drawn, : len(self.u)].T, check_finite=False).T
-            u[drawn] = _solved(cholesky, scale, self._s) + scale * scatter
-        thetas = self._theta(sds, u)
-        thetas[:, self.beta] += noise[:, len(self.u) :] @ self._given_u.symmetric_root()
+            profiled, drawn = self._profiled(row), which.ravel() == number
+            u[drawn] = profiled.solved(self._s) + profiled.coloured(of_u[drawn].T).T
+        thetas = self._theta(sds, u[:, : len(self.u)])
+        thetas[:, self.beta] += of_beta @ self._given_u.symmetric_root()
         return thetas

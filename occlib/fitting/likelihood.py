@@ -105,10 +105,10 @@ class Likelihood:
             for stage, (chance, _) in rates.items():
                 variance = (uses[stage][: len(chance)] + uses[stage][len(chance) :]) * chance * (1 - chance)
                 for family, own in _by_family(self.design, stage, variance):
-                    loadings, matrix = self.design.joined(family, matrices)
-                    columns, weights = _by_cell(matrix, own)
-                    for loading, weight in zip(loadings, weights, strict=True):
-                        total += loading.T @ ((columns * weight) @ columns.T) @ loading
+                    cells = self.design.cells(family, matrices)
+                    loadings, columns = self.design.joined(family, matrices, cells)
+                    for loading, weight in zip(loadings, _by_cell(own, cells), strict=True):
+                        total = total + loading.T @ ((columns * weight) @ columns.T) @ loading
         effects = self.design.effects
         for placed in effects.by_site:  # a site tells no more than if its effect were seen
             total[placed.sd, placed.sd] = min(placed.direction @ total @ placed.direction, self.weights.sum())
@@ -170,10 +170,14 @@ def evaluate(
             expected = np.multiply(trials, chance, out=trials)
             residuals = np.subtract(successes, expected, out=successes)
             for family, own in _by_family(design, stage, residuals):
-                for key in design.parts[family]:
-                    columns, score = _by_cell(matrices[key], own)
-                    by_column = (score @ columns.T).reshape(len(at_nodes), -1)
-                    gradient += by_column @ design.loadings[key].reshape(by_column.shape[1], -1)
+                columns, loadings = matrices[family], design.loadings[family]
+                by_column = _by_cell(own, columns.shape[1:]) @ columns.reshape(len(columns), -1).T
+                gradient += by_column.reshape(len(at_nodes), -1) @ loadings.reshape(
+                    len(own) * len(columns), -1
+                )
+                for key, term in design.group_terms[family].items():
+                    scores = _by_cell(own, matrices[key].shape[1:]).reshape(len(at_nodes), len(own), -1)
+                    gradient[:, term.own] += term.gradient(scores, matrices[key].reshape(2, -1))
     gradient = design.effects.from_nodes(gradient)
     for constraint in design.order_constraints:
         penalty, slope = constraint.penalty(thetas)
@@ -190,11 +194,11 @@ def _by_family(design: Design, stage: str, values: Array) -> Iterator[tuple[str,
         row += rows
 
 
-def _by_cell(columns: Array, values: Array) -> tuple[Array, Array]:
-    """The matrix as (column, cell), and `values` added up to those cells, as (batch and parameter, cell)."""
-    _, visits, seasons, sites = columns.shape
-    own, cells = sum_to(values, (0, visits, seasons, 0, sites)), visits * seasons * sites
-    return columns.reshape(-1, cells), own.transpose(3, 0, 1, 2, 4).reshape(-1, cells)
+def _by_cell(values: Array, cells: tuple[int, ...]) -> Array:
+    """Add them up to the (visit, season, site) shape `cells`, and return them as (batch and parameter, cell)."""
+    visits, seasons, sites = cells
+    own = sum_to(values, (0, visits, seasons, 0, sites))
+    return own.transpose(3, 0, 1, 2, 4).reshape(-1, visits * seasons * sites)
 
 
 def varies_by_visit(design: Design, matrices: Matrices) -> bool:

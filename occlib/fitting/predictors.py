@@ -13,6 +13,7 @@ from occlib.engine.effects import by_cell
 from occlib.errors import DataError, ExtrapolationWarning, GapError, InputError, ModelError, listing
 from occlib.fitting.formulas import Formula
 from occlib.labels import fold
+from occlib.limits import require_few_coefficients
 from occlib.surveys import Surveys
 from occlib.surveys.container import levels_of
 
@@ -40,6 +41,7 @@ class Predictors:
             name = self.names[variable]
             if values.dtype == object:
                 seen = list(pd.unique(values[sum_to(needed, values.shape) > 0]))
+                require_few_coefficients(len(seen) - 1, f"{name!r}, in {formula.place},")
                 self.levels[variable] = levels_of(surveys, name, seen) if name in surveys.variables else seen
                 if name in surveys.variables and name not in surveys.levels and variable in formula.bare:
                     _check_labels(name, seen)

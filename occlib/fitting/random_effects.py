@@ -20,11 +20,13 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from occlib.arrays import Array
 from occlib.engine.effects import OFFERED, Effect
 from occlib.errors import ModelError, listing
 from occlib.fitting.groups import Groups
+from occlib.limits import MAX_GROUPS
 
 LEAST_SD = 1e-4  # stands in for 0 in a penalty
 
@@ -58,6 +60,35 @@ class GroupEffect(NamedTuple):
 
 
 Placed = SiteEffect | GroupEffect
+
+
+class GroupTerm(NamedTuple):
+    """What one effect adds to one family's logits, given its `Grouping.columns`.
+
+    Each cell looks its own level up. A column for each level would make the work grow as the square of the levels.
+    """
+
+    own: Array  # the place in theta of each level's deviation
+    free: Array  # for each of the family's parameters, 0 if it is fixed and otherwise 1
+
+    def logits(self, theta: Array, columns: Array) -> Array:
+        """As (parameter, visit, season, site), with an axis before the last if `theta` is a batch."""
+        codes, slope = columns[0].astype(int), columns[1]
+        shifts = theta[..., self.own][..., codes] * (slope * (codes >= 0))
+        return np.multiply.outer(self.free, shifts if theta.ndim == 1 else shifts.transpose(1, 2, 0, 3))
+
+    def gradient(self, scores: Array, columns: Array) -> Array:
+        """From `scores` as (batch, parameter, cell) and `columns` as (2, cell), to (batch, level)."""
+        codes, slope, levels = columns[0].astype(int), columns[1], len(self.own)
+        by_cell = self.free @ scores * (slope * (codes >= 0))
+        bins = codes.clip(min=0) + levels * np.arange(len(scores))[:, None]
+        return np.bincount(bins.ravel(), by_cell.ravel(), levels * len(scores)).reshape(-1, levels)
+
+    def by_level(self, columns: Array) -> csr_array:
+        """From `columns` as (2, cell), to (level, cell): the slope where a cell belongs to the level."""
+        codes, slope = columns[0].astype(int), columns[1]
+        places = codes.clip(min=0), np.arange(len(codes))
+        return csr_array((slope * (codes >= 0), places), (len(self.own), len(codes)))
 
 
 @lru_cache
@@ -98,6 +129,11 @@ class RandomEffects:
         if len(names := [effect.name for effect in effects if effect not in groups]) > 2:
             raise ModelError(f"{listing(names)} are too many site effects to integrate together. {OFFERED}")
         lengths = [len(groups[effect].surveyed.levels) if effect in groups else 0 for effect in effects]
+        if sum(lengths) > MAX_GROUPS:
+            raise ModelError(
+                f"The random effects have {sum(lengths):,} levels in all, which is past the limit of {MAX_GROUPS:,}. "
+                "Use a coarser grouping. For an effect of each site write (1|site), which has no limit."
+            )
         ends = len(whiten) + len(effects) + np.cumsum([0, *lengths])
         by_site, by_group = [], []
         for number, effect in enumerate(effects):
@@ -134,6 +170,17 @@ class RandomEffects:
     @cached_property
     def sd_of_own(self) -> Array:
         return np.array([placed.sd for placed in self.by_group for _ in placed.own], int)
+
+    @cached_property
+    def independent(self) -> Array:
+        """(level, effect): the places in theta of the finest grouping of the sites. No site has two of its levels."""
+        of_sites = [placed for placed in self.by_group if placed.groups.surveyed.codes.shape[:2] == (1, 1)]
+        if not of_sites:
+            return np.empty((0, 0), int)
+        finest = max(of_sites, key=lambda placed: len(placed.own)).groups.surveyed.codes
+        return np.transpose(
+            [one.own for one in of_sites if np.array_equal(one.groups.surveyed.codes, finest)]
+        )
 
     @property
     def nodes(self) -> Array:

@@ -19,6 +19,7 @@ from threadpoolctl import ThreadpoolController
 
 from occlib.arrays import Array, Seed
 from occlib.fitting.bfgs import HOPELESS, RIVAL, Solution, leader, optimise, race
+from occlib.fitting.bordered import Bordered
 from occlib.fitting.likelihood import Likelihood
 from occlib.fitting.uncertainty import Uncertainty
 from occlib.repeat import progress
@@ -59,7 +60,10 @@ def one_thread() -> AbstractContextManager[Any]:
 
 def step_scale(likelihood: Likelihood, theta: Array, least: float = 0.5) -> Array:
     """Directions in which the likelihood curves about equally, which the optimiser likes best."""
-    curvature, axes = np.linalg.eigh(likelihood.curvature(theta))
+    matrix, grouped = likelihood.curvature(theta), likelihood.design.effects.independent
+    if grouped.size:
+        return Bordered(matrix, grouped, np.ones(len(theta)), np.full(len(theta), least)).root
+    curvature, axes = np.linalg.eigh(matrix)
     return axes / np.sqrt(curvature.clip(min=0) + least)
 
 

@@ -25,7 +25,11 @@ def apply(grid: Grid, layout: Layout, options: Options) -> Surveys:
     body, whose = _wanted_rows(layout.body(grid), layout, options)
     places = _places(body, layout, whose, options)
     records = _records(body, layout, whose, options)
-    y = np.stack([_detections(pieces, places, body, layout, options) for pieces in records], axis=-1)
+    if whose is None:
+        y = np.stack([_detections(pieces, places, body, layout, options) for pieces in records], axis=-1)
+    else:
+        y = _detections(records[0], places.for_each_species(whose, layout.n_species), body, layout, options)
+        y = np.moveaxis(y.reshape(layout.n_species, *places.shape), 0, -1)
     visited = np.logical_or.reduce([~np.isnan(piece.values) for pieces in records for piece in pieces])
     found, aliases = (
         covariates.read(body, layout, role, places, options, visited, whose)
@@ -124,7 +128,7 @@ def _places(body: pd.DataFrame, layout: Layout, whose: Array | None, options: Op
     elif not layout.visits:
         places.visit = pd.Series(apart).groupby(apart).cumcount().to_numpy()
         places.visits = range(1, places.visit.max() + 2)
-    check_size(*places.shape)
+    check_size(*places.shape, layout.n_species)
     return places
 
 
@@ -157,8 +161,8 @@ def _in_order(body: pd.DataFrame, layout: Layout, kind: Array) -> tuple[Array, A
 
 
 def _records(body: pd.DataFrame, layout: Layout, whose: Array | None, options: Options) -> list[list[Piece]]:
-    """For each species, its cells as outcomes."""
-    found: list[list[Piece]] = [[] for _ in range(layout.n_species)]
+    """For each species, its cells as outcomes. Species that have rows of their own share one list."""
+    found: list[list[Piece]] = [[] for _ in range(layout.n_species if whose is None else 1)]
     for column in layout.having(*RECORDS):
         written = column.written(body)
         for place, by_species in _decoded(written, column, layout, whose, options):
@@ -183,10 +187,7 @@ def _decoded(
         if values.ndim == 2:
             return dict(enumerate(values.T))
         if whose is not None:
-            values = values.astype(
-                np.float32
-            )  # there is a copy for each species, of which there may be hundreds
-            return {number: np.where(whose == number, values, np.nan) for number in range(layout.n_species)}
+            return {0: values}
         return {layout.species.index(column.name) if column.name else 0: values}
 
     if column.role == "history":

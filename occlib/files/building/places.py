@@ -1,7 +1,7 @@
 """Lay cells out by site, season and visit, each of which comes from the cell's row or from its column."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +40,10 @@ class Places:
     @property
     def shape(self) -> tuple[int, int, int]:
         return len(self.sites), len(self.seasons), len(self.visits)
+
+    def for_each_species(self, whose: Array, n_species: int) -> "Places":
+        """With all the sites over again for each species. `whose` gives each row's."""
+        return replace(self, sites=list(self.sites) * n_species, site=whose * len(self.sites) + self.site)
 
     def _keys(self, place: Place) -> list[Any]:
         return [

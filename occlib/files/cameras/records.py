@@ -24,6 +24,7 @@ from occlib.files.options import Key, Name, Options, parts
 from occlib.files.proposing.rows import find_table
 from occlib.files.read import add_covariates, read_grid, read_long, require_source, second_tables
 from occlib.files.values import cells, compound, dates
+from occlib.limits import check_size
 from occlib.surveys import Surveys
 from occlib.surveys.container import Origin
 
@@ -280,9 +281,12 @@ def _a_visit_a_recording(
     rows: pd.DataFrame, time_column: Any, names: tuple[str, ...], whose: Array, options: Options
 ) -> Surveys:
     found = [f"species {number}" for number in range(len(names) or 1)]
-    rows = rows.assign(**{name: (whose == number).astype(int) for number, name in enumerate(found)})
-    rows[found] = rows.groupby(["site", "time"], dropna=False)[found].transform("max")
     visits = rows.drop(columns="date").drop_duplicates(["site", "time"])
+    check_size(1, 1, len(visits), len(found))
+    visit = rows.groupby(["site", "time"], dropna=False, sort=False).ngroup().to_numpy()
+    heard = np.zeros((len(visits), len(found)), int)
+    heard[visit[whose >= 0], whose[whose >= 0]] = 1
+    visits = pd.concat([visits, pd.DataFrame(heard, visits.index, found)], axis=1)
     visits = visits.rename(columns={"time": time_column})  # so that a message names the file's own column
     surveys = read_long(visits, visit=time_column, detected=found, seasons=options.seasons)
     order = surveys.sites.get_indexer(surveys.origin.site_order if surveys.origin else surveys.sites)
@@ -295,6 +299,8 @@ def _a_visit_a_recording(
 
 
 def _detections(calendar: Calendar, spell: Array, seconds: Array, whose: Array, n_species: int) -> Array:
+    sites, seasons, visits = calendar.days.shape
+    check_size(sites, seasons, visits, n_species)
     y = np.repeat(np.where(calendar.days > 0, 0.0, np.nan)[..., None], n_species, axis=-1)
     used = (spell >= 0) & (whose >= 0)
     spells = calendar.spells.iloc[spell[used]]

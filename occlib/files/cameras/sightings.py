@@ -57,7 +57,7 @@ def species(table: pd.DataFrame, given: Any, options: Options) -> tuple[Any, tup
         raise which(
             "Which species?", "species", sorted(spelt[named[0]]) or everything, "Choose one with species="
         )
-    names = tuple(cells.require_species(name, everything, options) for name in wanted or spelt[named[0]])
+    names = cells.as_spelt(wanted or spelt[named[0]], everything, options)
     whose = np.maximum.reduce([cells.positions(column, names) for column in columns.values()])
     return next(column.name for name, column in columns.items() if names[0] in spelt[name]), names, whose
 

@@ -68,9 +68,12 @@ def claim_rows(draft: Draft) -> None:
     options, table = draft.options, draft.table
     number = draft.find("species", "species")
     if options.species and (full := _with_genus(draft, number)):
-        names = [compound.epithet_in_full(name, full) for name in options.species]
+        names = [
+            name if options.every_species else compound.epithet_in_full(name, full)
+            for name in options.species
+        ]
         if cells.fold(names[0]) in map(cells.fold, full):
-            draft.species = tuple(cells.require_species(name, full, options) for name in names)
+            draft.species = cells.as_spelt(names, full, options)
             draft.take("genus", "species")
             draft.take("species", "species")
             return
@@ -80,9 +83,7 @@ def claim_rows(draft: Draft) -> None:
         by_header = all(draft.find(name) or name in draft.series() for name in options.species)
         number = number if number in holders or not holders else holders[0]
         if number is not None and not by_header:
-            draft.species = tuple(
-                cells.require_species(name, table.texts(number), options) for name in options.species
-            )
+            draft.species = cells.as_spelt(options.species, table.texts(number), options)
             draft.claim(number, "species", instead_of="species")
             return
     if number is None:

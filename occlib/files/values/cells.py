@@ -127,6 +127,13 @@ def require_species(name: str, names: Sequence[str], options: Options) -> str:
     return found
 
 
+def as_spelt(names: Sequence[str], found: Sequence[str], options: Options) -> tuple[str, ...]:
+    """The file's own spelling of each. Names that came from the file need no looking up."""
+    if options.every_species:
+        return tuple(map(str, names))
+    return tuple(require_species(name, found, options) for name in names)
+
+
 def is_value(text: str) -> bool:
     """Whether a cell reads as data, and not as a name."""
     folded = text.casefold()

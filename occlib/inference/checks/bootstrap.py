@@ -21,14 +21,14 @@ from occlib.engine import forward_backward
 from occlib.engine.evidence import habitat_evidence
 from occlib.engine.records import Records
 from occlib.engine.simulation import sample
-from occlib.errors import DataError, DependenceWarning, ModelError, StoppingRuleWarning
+from occlib.errors import DataError, DependenceWarning, ModelError, StoppingRuleWarning, require_count
 from occlib.fitting.batch import optimise_together
 from occlib.fitting.bfgs import ROUGH
 from occlib.fitting.design import Design, Matrices
 from occlib.fitting.maximum import Maximum
 from occlib.fitting.search import one_thread, step_scale
 from occlib.inference.checks.stopping_rules import stopping_rule
-from occlib.limits import check_size
+from occlib.limits import check_size, require_room
 from occlib.repeat import batch_size, replicate_in_batches
 
 AMONG_NEIGHBOURS = (
@@ -107,12 +107,17 @@ def _expected(histories: Array, owners: Array, cohort: Array, logs: Array, state
         return np.asarray(
             (np.exp(logs[:, histories, visits, 0].sum(axis=2)) * in_cohort[:, owners]).sum(axis=0)
         )
-    counts = []
-    for rows in np.array_split(np.arange(len(owners)), -(-len(owners) * len(cohort) // MAX_PAIRS)):
-        history, site = np.nonzero(owners[rows, None] == cohort)
-        chances = np.exp(sum(logs[:, histories[rows[history], visit], visit, site] for visit in visits))
-        counts.append(np.bincount(history, (chances * states[:, site]).sum(axis=0)))
-    return np.concatenate(counts)
+    counts, records = np.empty(len(owners)), np.arange(logs.shape[1])[:, None]
+    for rows in np.array_split(
+        np.argsort(owners), min(-(-len(owners) * len(cohort) // MAX_PAIRS), len(owners))
+    ):
+        sites = np.isin(cohort, owners[rows])
+        # A history's log chance is a sum over its visits, so one product of matrices gives that of every pair.
+        marks = (histories[rows, None] == records).reshape(len(rows), -1)
+        chances = np.exp(marks @ logs[..., sites].reshape(len(logs), marks.shape[1], -1))
+        in_cohort = owners[rows, None] == cohort[sites]
+        counts[rows] = np.einsum("khs,ks,hs->h", chances, states[:, sites], in_cohort)
+    return counts
 
 
 def bootstrap(fit: Maximum, runs: int, seed: int | None, jobs: int | None) -> GoodnessOfFit:
@@ -133,6 +138,7 @@ def bootstrap(fit: Maximum, runs: int, seed: int | None, jobs: int | None) -> Go
         warnings.warn(AMONG_NEIGHBOURS, DependenceWarning, stacklevel=3)
     visits, seasons, _ = fit._records.visits.shape
     check_size(int(counts.sum()), seasons, visits)
+    require_room(require_count("runs", runs), "runs", seasons, "seasons")
     sites = np.repeat(np.arange(len(counts)), counts.astype(int) * design.recorded)
     records = fit._records.take(sites).weighted(np.ones(len(sites)))
     matrices = take_sites_of_each(design.matrices, sites)

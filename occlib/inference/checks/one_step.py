@@ -44,6 +44,7 @@ class Predictions(NamedTuple):
     states: Array  # (state, season, site, batch), before the record of habitat, if the model has one
     outcomes: Array  # (outcome, visit, season, site, batch)
     joint: Array  # (state, outcome, visit, season, site), for the first of the batch
+    next_season: Array  # (state, site, batch and node), for the season after the last of these
 
 
 def questions(coding: Coding) -> list[tuple[int, int]]:
@@ -78,7 +79,9 @@ def _agreeing(model: Declaration, seen: Array) -> Iterator[tuple[Array, Array]]:
         yield yes, agree
 
 
-def _filtered(model: Declaration, seen: Array, rates: Mapping[str, Rates], prior: Array) -> Predictions:
+def _filtered(
+    model: Declaration, seen: Array, rates: Mapping[str, Rates], prior: Array, known: Array | None
+) -> Predictions:
     """The forward algorithm, stopping before each visit to predict it.
 
     Here the sites come before the batch. A block may have only one or two, and NumPy is slow on a short last axis.
@@ -88,8 +91,10 @@ def _filtered(model: Declaration, seen: Array, rates: Mapping[str, Rates], prior
     belief, transition, detection = (np.ascontiguousarray(table.swapaxes(-1, -2)) for table in tables)
     (states, _, batch), outcomes, nodes = belief.shape, len(model._outcomes), len(prior)
     members = batch // nodes
-    belief = np.broadcast_to(belief * np.resize(prior, batch), (states, sites, batch))
-    transition = np.broadcast_to(transition, (states, states, seasons - 1, sites, batch))
+    belief = (
+        np.broadcast_to(belief * np.resize(prior, batch), (states, sites, batch)) if known is None else known
+    )
+    transition = np.broadcast_to(transition, (states, states, transition.shape[2], sites, batch))
     detection = np.broadcast_to(detection, (states, outcomes, visits, seasons, sites, batch))
     *_, (_, agree) = _agreeing(model, seen)
     made = np.asarray(visited(model, seen).any(axis=2))
@@ -97,12 +102,11 @@ def _filtered(model: Declaration, seen: Array, rates: Mapping[str, Rates], prior
         np.zeros((states, seasons, sites, members)),
         np.zeros((outcomes, visits, seasons, sites, members)),
         np.zeros((states, outcomes, visits, seasons, sites)),
+        belief,
     )
     by_member = (sites, members, nodes)
 
     for season in range(seasons):
-        if season:
-            belief = np.einsum("isb,ijsb->jsb", belief, transition[:, :, season - 1])
         if model.suitability:
             found.states[:, season] = belief.reshape(states, *by_member).sum(axis=-1)
             belief = belief * (seen[-1, 0, season] != 1 - np.array(model.suitability)[:, None])[..., None]
@@ -113,16 +117,21 @@ def _filtered(model: Declaration, seen: Array, rates: Mapping[str, Rates], prior
             belief = np.einsum("iosb,os->isb", joint, 1.0 * agree[:, visit, season])
             # Only ratios matter, and the members are close, so the first one's total keeps them all from underflow.
             belief /= belief[..., :nodes].sum(axis=(0, 2), initial=TINY)[:, None]
-    return found
+        belief = np.einsum("isb,ijsb->jsb", belief, transition[:, :, min(season, transition.shape[2] - 1)])
+    return found._replace(next_season=belief)
 
 
-def chances(model: Declaration, seen: Array, rates: Mapping[str, Rates], prior: Array) -> tuple[Array, Array]:
+def chances(
+    model: Declaration, seen: Array, rates: Mapping[str, Rates], prior: Array, known: Array | None = None
+) -> tuple[Array, Array, Array]:
     """For a batch of rates, `chance` as (stream, visit, season, site, batch), and `present` for the first.
+
+    Last comes what is `known` of the states in the next season. A later call can start from that.
 
     The members of the batch must differ only slightly. Each comes once for each node of the site effects, whose
     `prior` the records then update.
     """
-    states, outcomes, joint = _filtered(model, seen, rates, prior)
+    states, outcomes, joint, next_season = _filtered(model, seen, rates, prior, known)
     possible = model._tables["detection"].possible.reshape(len(states), -1)
     chance, present = np.zeros((*seen.shape, states.shape[-1])), np.ones(seen.shape)
     for stream, (yes, agree) in enumerate(_agreeing(model, seen)):
@@ -131,7 +140,7 @@ def chances(model: Declaration, seen: Array, rates: Mapping[str, Rates], prior: 
         outcomes, joint = outcomes * agree[..., None], joint * agree
     if model.suitability:
         chance[-1, 0] = _share(states, np.array(model.suitability) == 1)
-    return chance, present
+    return chance, present, next_season
 
 
 def _share(weights: Array, wanted: Array) -> Array:
@@ -152,7 +161,7 @@ def events(design: Design, theta: Array, records: Records) -> Events:
     seen[..., records.weights == 0] = np.nan
     at_nodes = design.effects.at_nodes(theta[None])
     parts = [
-        chances(design.model, seen[..., sites], design.rates(at_nodes, matrices), design.effects.prior)
+        chances(design.model, seen[..., sites], design.rates(at_nodes, matrices), design.effects.prior)[:2]
         for sites, matrices in blocks(design, seen, 1)
     ]
     chance, present = (np.concatenate(part, axis=3) for part in zip(*parts, strict=True))

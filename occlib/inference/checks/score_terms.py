@@ -92,7 +92,7 @@ def season(targets: list[Target], seasons: pd.Index) -> list[Term]:
     """A rate of its own for each season."""
     terms = []
     for target, (number, label) in product(targets, enumerate(seasons)):
-        values = _at(target, np.eye(len(seasons))[None, :, [number]])
+        values = _at(target, 1.0 * (np.arange(len(seasons)) == number)[None, :, None])
         if target.stage == "detection":
             terms.append(Term(target, values, f"in {label}"))
         elif target.stage == "transition" and values.any():
@@ -114,7 +114,7 @@ def season_visit(targets: list[Target], made: Array) -> list[Term]:
     terms = []
     for term, (number, here) in product(visit(targets, len(made)), enumerate(made.T)):
         if here.sum() > 1 and np.ptp(term.values[here]):
-            terms.append(Term(term.target, term.values * np.eye(made.shape[1])[number, :, None]))
+            terms.append(Term(term.target, term.values * (np.arange(made.shape[1]) == number)[:, None]))
     return terms
 
 
