@@ -49,6 +49,9 @@ def trial(rng: np.random.Generator, study: tuple[int, int, int, Values]) -> dict
     with warnings.catch_warnings(action="ignore", category=oc.ConvergenceWarning):
         posterior, trend, turnover = fit.posterior(seed), fit.trend(seed=seed), fit.turnover(seed=seed)
     found = {name: holds(posterior.predict(name), value) for name, value in truth.items() if value}
+    found |= {
+        f"{name} by fit.estimates": holds(fit.predict(name), value) for name, value in truth.items() if value
+    }
     if truth["psi"] is None:
         found["slope"] = holds(posterior.summary().loc[["psi: x"]], 1)
     low, high = np.quantile([long_run(values) for values in fit.draws(1000, seed)], [0.025, 0.975])
@@ -60,7 +63,7 @@ def trial(rng: np.random.Generator, study: tuple[int, int, int, Values]) -> dict
         "gained": holds(turnover, (steps > 0).mean(axis=0), "gained_"),
         "lost": holds(turnover, (steps < 0).mean(axis=0), "lost_"),
         "growth": holds(turnover, share[1:] / share[:-1], "growth_"),
-        "(gamma / (gamma + epsilon) by fit.draws)": low <= long_run(truth) <= high,
+        "gamma / (gamma + epsilon) by fit.draws": low <= long_run(truth) <= high,
         "(an estimate on a boundary)": bool(fit._uncertainty.flat.size),
         "(the sampler warned)": bool(posterior.warnings),
     }

@@ -2,6 +2,7 @@
 
 import warnings
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,9 @@ from scipy.special import expit
 
 import occlib as oc
 from benchmarks.common import FIELD_DATA, afresh, peak_mb, report, seconds
+from occlib.fitting.predictors import OCCASIONS
 from occlib.repeat import replicate
+from occlib.selection.search import Selection
 
 RUNS, SWISS = 100, FIELD_DATA / "swiss_crossbill"
 TRUE_TERMS = {
@@ -34,11 +37,19 @@ def simulated(truth: str, rng: np.random.Generator) -> oc.Surveys:
     return oc.Dynamic().simulate(values, 150, 6, 3, rng, covariates)
 
 
-def trial(truth: str, rng: np.random.Generator) -> dict[str, float]:
-    selection = oc.select(oc.Dynamic(), simulated(truth, rng))
-    terms = selection.choices[selection.chosen]
+def terms_of(selection: Selection) -> set[tuple[str, str]]:
+    """A rate may differ by season in either of two forms."""
+    return {
+        (family, "season" if term == "(1|season)" else term)
+        for family, term in selection.choices[selection.chosen]
+    }
+
+
+def trial(truth: str, rule: str, rng: np.random.Generator) -> dict[str, float]:
+    terms = terms_of(oc.select(oc.Dynamic(), simulated(truth, rng), rule=rule))
     noise = terms - TRUE_TERMS[truth]
-    return {"found": TRUE_TERMS[truth] <= terms, "any noise": bool(noise), "noise terms": len(noise)}
+    claimed = [term for _, term in noise if term not in OCCASIONS]
+    return {"found": TRUE_TERMS[truth] <= terms, "any noise": bool(noise), "a covariate": bool(claimed)}
 
 
 def swiss_forecast() -> tuple[float, float]:
@@ -61,11 +72,11 @@ def crossbill() -> None:
 
 def main() -> None:
     crossbill()
-    for truth in TRUE_TERMS:
-        results, failures = replicate(partial(trial, truth), RUNS, 0, -1)
+    for rule, truth in product(("tested", "aicc"), TRUE_TERMS):
+        results, failures = replicate(partial(trial, truth, rule), RUNS, 0, -1)
         means = pd.DataFrame(results).mean()
-        report(f"{truth}: studies that failed", len(failures), at_most=0)
+        report(f"{rule}, {truth}: studies that failed", len(failures), at_most=0)
         if TRUE_TERMS[truth]:
             report("  found, %", 100 * means["found"], at_least=90)
         report("  with any noise term, %", 100 * means["any noise"])
-        report("  mean number of noise terms", means["noise terms"])
+        report("  with a covariate or trend that is noise, %", 100 * means["a covariate"])

@@ -353,9 +353,9 @@ class Design:
         if assumed:
             sites = np.any([gaps.any(axis=(0, 1)) for _, gaps in assumed], axis=0)
             message = (
-                f"{listing(dict(assumed))} ends early at {self.surveys.counts[sites].sum():g} sites "
-                f"({listing(self.surveys.sites[sites], 5)}). They still count in every season: after its last record, "
-                "each is carried on by the model, with its own typical value."
+                f"The values of {listing(dict(assumed))} end early at {self.surveys.counts[sites].sum():g} sites "
+                f"({listing(self.surveys.sites[sites], 5)}). Those sites still count in every season. After "
+                "its last record, each is carried on by the model, with its own typical value."
             )
             warnings.warn(message, GapWarning, stacklevel=4)
 

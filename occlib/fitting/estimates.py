@@ -157,10 +157,12 @@ class Estimates(Shown):
         >>> fit.estimates()["estimate"].round(2).to_dict()
         {'psi': 0.58, 'gamma': 0.23, 'epsilon': 0.27, 'p': 0.58}
         """
-        names = [name for name in self._design.parameters if self._design.columns(name)[0][0].size == 1]
-        if not names:
+        if not (names := self._without_covariates()):
             return pd.DataFrame(columns=["estimate", "se", "lower", "upper"], dtype=float)
         return pd.concat([self.predict(name) for name in names])
+
+    def _without_covariates(self) -> list[str]:
+        return [name for name in self._design.parameters if self._design.columns(name)[0][0].size == 1]
 
     def values(self, new_data: Any = None, theta: Array | None = None) -> dict[str, Any]:
         """Give the fitted probabilities in the form that `model.loglik`, `model.simulate` and `model.stationary` take.

@@ -25,6 +25,7 @@ from occlib.fitting import plain, vocabulary
 from occlib.fitting.column_summaries import Summaries
 from occlib.fitting.vocabulary import FUNCTIONS
 from occlib.labels import fold
+from occlib.limits import require_few_coefficients
 
 # A term crossed with one of these gets a slope for each level. Later ones are finer.
 SCOPES = ("family", "species", "parameter")
@@ -77,6 +78,7 @@ class Formula:
         self.bare = {f.expr for f in factors if f.eval_method.value == "lookup"}
         self.computed = [f.expr for f in factors if f.eval_method.value == "python"]
         self.variables = sorted(self.bare.union(*map(_variables, self.computed)))
+        self.factored = {name for text in self.computed for name in re.findall(r"^C\((\w+)[,)]", text)}
         if self.computed and not self.variables:
             raise ModelError(
                 f"In {self.place}, {self.spelt(self.computed[0])} uses no covariate. Name one, or remove the term."
@@ -88,6 +90,8 @@ class Formula:
                 f"{self.place} has an offset, which a logit link gives no meaning to and occlib does not offer. "
                 "Enter it as a covariate, as in log(effort), and let its slope be estimated."
             )
+        for size in vocabulary.sizes_of_curves(term):
+            require_few_coefficients(size, self.place)
         if part := vocabulary.forbidden(term):
             raise ModelError(
                 f"{self.place} has {self.spelt(ast.unparse(part))}, which formulas do not know. They may hold "

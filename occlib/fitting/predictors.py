@@ -18,6 +18,7 @@ from occlib.surveys import Surveys
 from occlib.surveys.container import levels_of
 
 OCCASIONS = ("season", "visit", "season_visit")  # the built-in factors
+SLACK = 0.01  # of a covariate's range: a round number such as 0 may lie just outside it, which is no news
 
 
 class Predictors:
@@ -41,7 +42,6 @@ class Predictors:
             name = self.names[variable]
             if values.dtype == object:
                 seen = list(pd.unique(values[sum_to(needed, values.shape) > 0]))
-                require_few_coefficients(len(seen) - 1, f"{name!r}, in {formula.place},")
                 self.levels[variable] = levels_of(surveys, name, seen) if name in surveys.variables else seen
                 if name in surveys.variables and name not in surveys.levels and variable in formula.bare:
                     _check_labels(name, seen)
@@ -60,6 +60,10 @@ class Predictors:
             return self._table(columns, int(cells.sum()))
 
         fitted = rows(self.used)
+        for variable in formula.factored | formula.bare & self.levels.keys():
+            require_few_coefficients(
+                fitted[variable].nunique() - 1, f"{self.names[variable]!r}, in {formula.place},"
+            )
         formula = self.formula = formula.settled_on(fitted)
         values, self.spec = formula.evaluate(fitted)
         extremes = _extreme_rows(fitted) if formula.computed else []
@@ -101,7 +105,8 @@ class Predictors:
                 pd.to_numeric(data[columns[variable]].dropna()),
             )
             low, high = np.nanmin(surveyed), np.nanmax(surveyed)
-            if outside := int((~given.between(low, high)).sum()):
+            slack = SLACK * (high - low)
+            if outside := int((~given.between(low - slack, high + slack)).sum()):
                 message = (
                     f"{outside:,} of {len(data):,} new rows have {name!r} outside the surveyed range, {low:g} to "
                     f"{high:g}. Results there rest on the formula alone, so leave those rows out or "

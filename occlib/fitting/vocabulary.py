@@ -6,6 +6,7 @@ calls anything by a name that it is given, as pandas' `agg` would.
 """
 
 import ast
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,7 +14,8 @@ import numpy as np
 FUNCTIONS = {
     name: getattr(np, name) for name in ("sqrt", "log1p", "sin", "cos", "tan", "tanh", "floor", "sign")
 }
-TRANSFORMS = ("I", "C", "scale", "center", "poly", "bs", "cr", "cs", "cc", "log", "log2", "log10", "exp")
+CURVES = ("poly", "bs", "cr", "cs", "cc")
+TRANSFORMS = ("I", "C", "scale", "center", *CURVES, "log", "log2", "log10", "exp")
 CALLED = {
     *FUNCTIONS,
     *TRANSFORMS,
@@ -44,6 +46,18 @@ SYNTAX = (
 def forbidden(term: ast.Expression) -> ast.AST | None:
     """The outermost part of a term that a formula may not hold, if there is one."""
     return next((node for node in ast.walk(term) if not _is_allowed(node)), None)
+
+
+def sizes_of_curves(term: ast.Expression) -> Iterator[int]:
+    """Each whole number that a curve is given, such as its `df`. It may make that many columns."""
+    for call in ast.walk(term):
+        if isinstance(call, ast.Call) and ast.unparse(call.func) in CURVES:
+            for given in [
+                *call.args[1:2],
+                *(one.value for one in call.keywords if one.arg in ("df", "degree")),
+            ]:
+                if isinstance(given, ast.Constant) and isinstance(given.value, int):
+                    yield given.value
 
 
 def _is_allowed(node: ast.AST) -> bool:

@@ -77,12 +77,9 @@ class Fit(Maximum, Predictive):
     def _interval_table(self, parameter: str, chance: Array, se: Array, index: pd.Index) -> pd.DataFrame:
         """Near 0 or 1 the likelihood is no bell, so Wald's limits are missing or reach much too far."""
         table = super()._interval_table(parameter, chance, se, index)
-        if (
-            parameter not in self._design.indices
-            or (columns := self._design.columns(parameter))[0][0].size > 1
-        ):
+        if parameter not in self._design.indices or parameter not in self._without_covariates():
             return table  # it is fixed, or it has covariates, and every row would need a profile of its own
-        if not self._uncertainty.se(*columns).item() <= MAX_NORMAL_SE:
+        if not self._uncertainty.se(*self._design.columns(parameter)).item() <= MAX_NORMAL_SE:
             if (key := (parameter, self.c_hat)) not in self._profiles:
                 self._profiles[key] = self.profile_interval(parameter)[["lower", "upper"]].to_numpy()[0]
             table["lower"], table["upper"] = self._profiles[key]

@@ -21,6 +21,7 @@ from occlib.engine.declaration import Values
 from occlib.engine.effects import split_values
 from occlib.engine.process import in_step, study_shape
 from occlib.errors import ModelError
+from occlib.fitting.uncertainty import interval_table
 from occlib.models.estimation import estimate_each
 from occlib.models.fit import Fit
 from occlib.models.model import Model
@@ -108,7 +109,10 @@ class Scenario:
         return fit, max(2 * (fit.loglik - simple.loglik), 0), fit.k - simple.k
 
     def against_truth(self, fit: Fit) -> pd.DataFrame:
-        table, (values, sds) = fit.estimates(), split_values(self.values)
+        """With Wald's intervals, since a design is sound if those can be trusted."""
+        names, (values, sds) = fit._without_covariates(), split_values(self.values)
+        chance, se = np.reshape([fit._prediction(name) for name in names], (-1, 2)).T
+        table = interval_table(chance, se, pd.Index(names), probability=True)
         if fit._design.effects:
             table = pd.concat([table, fit.summary().iloc[fit._design.effects.sds]])
         truth = {name: float(v) for name, v in self.model._constraints.complete(values).items() if not v.ndim}
@@ -269,9 +273,9 @@ def rehearse(
     Returns
     -------
     Rehearsal
-        Its `table` has one row per parameter, with the `truth`, `bias`, `se` and `coverage`. An estimate without an
-        interval counts as not covering. It also has the `power`. Each name that ends in `_error` is a Monte Carlo
-        standard error.
+        Its `table` has one row per parameter, with the `truth`, `bias`, `se` and `coverage`. Coverage is that of the
+        large-sample intervals, and an estimate without a standard error counts as not covering. It also
+        has the `power`. Each name that ends in `_error` is a Monte Carlo standard error.
 
     Examples
     --------

@@ -20,7 +20,7 @@ def repeated_studies(
     )
     for rows, colour, marker, label in (
         (covers, BLUE, "o", "its interval holds the truth"),
-        (~covers, RED, "X", "it does not, or there is none"),
+        (~covers, RED, "X", "it does not"),
     ):
         axes.vlines(studies[rows], table["lower"][rows], table["upper"][rows], color=colour)
         axes.plot(studies[rows], table["estimate"][rows], marker, color=colour, label=label, clip_on=False)

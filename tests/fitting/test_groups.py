@@ -3,10 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 from scipy.special import expit, logit
 
 import occlib as oc
+from occlib.fitting.bordered import Bordered
+from occlib.fitting.laplace import Differences
+from tests import support
 
 TRUTH = {"psi": 0.5, "gamma": 0.2, "epsilon": 0.3, "p": 0.5}
 SITES, SEASONS, VISITS = 240, 5, 3
@@ -158,3 +163,78 @@ def test_a_gap_in_a_grouping_can_be_resolved(fit):
     with pytest.raises(oc.GapError, match="'region'"):
         fit.model.fit(surveys)
     assert oc.resolve_gaps(surveys, fit.model, "drop").n_sites == SITES - 1
+
+
+def two_kinds():
+    surveys = support.study(seasons=1, g=np.arange(150) % 10, h=np.where(np.arange(150) % 4, "dry", "wet"))
+    return surveys.with_covariates({"wet": 1 * (surveys.covariates["h"] == "wet")})
+
+
+@pytest.mark.parametrize(
+    "term", ["(0 + x | g)", "(x - 1 || g)", "(x - 1 | g)", "(-1 + x | g)", "(x + 0 | g)"]
+)
+def test_a_slope_alone_has_no_correlation_however_it_is_written(term):
+    ours, expected = (oc.Dynamic(psi=f"~x + {text}") for text in (term, "(0 + x || g)"))
+    assert ours._effects == expected._effects and [effect.slope for effect in ours._effects] == ["x"]
+
+
+@pytest.mark.parametrize(
+    ("term", "advice"),
+    [
+        ("(1 + h || g)", r"depend on which is the baseline.*I\(1 \*"),
+        ("(0 + h || g)", "depend on which is the baseline"),
+        ("(1 + C(wet) || g)", "depend on which is the baseline"),
+        ("(0 + x + wet | g)", "double bar"),
+        ("(1|g:h)", r"Add one called g_h.*write \(1\|g_h\)"),
+        ("(1|g/h)", r"write \(1\|g\) \+ \(1\|g_h\)"),
+        ("(1|species)", "oc.Community"),
+    ],
+)
+def test_what_is_not_lme4s_model_is_refused_with_what_to_write(term, advice):
+    with pytest.raises(oc.ModelError, match=advice):
+        oc.Dynamic(psi=f"~{term}").fit(two_kinds())
+
+
+def test_the_remedy_for_a_slope_on_labels_works():
+    fits = [
+        oc.Dynamic(p=f"~(1 + {x} || g)").fit(two_kinds(), warn=False) for x in ("I(1 * (h == 'wet'))", "wet")
+    ]
+    assert fits[0].loglik == pytest.approx(fits[1].loglik)
+
+
+def test_stepping_in_all_the_groups_at_once_gives_the_derivatives_of_each():
+    surveys = support.study(90, g=np.arange(90) % 9)
+    fit = oc.Dynamic(psi="~(1|g)", epsilon="~(1 + x || g) + (1|season)", p="~(1|kind)").fit(
+        surveys, warn=False
+    )
+    effects, rng = fit._design.effects, np.random.default_rng(0)
+    theta, variances = rng.normal(0, 0.3, fit._design.size), rng.random(len(effects.own))
+    together = Differences(fit._likelihood, theta, np.arange(len(fit._design.gram)))
+
+    steps = 0.01 * np.eye(len(theta))[effects.own]
+    at, above, below = (fit._likelihood.unpenalised(theta + sign * steps)[1] for sign in (0, 1, -1))
+    assert effects.independent.shape == (9, 3)
+    np.testing.assert_allclose(together.hessian[effects.own], (below - above) / 0.02, atol=2e-3)
+    np.testing.assert_allclose(
+        together.of_the_diagonal(variances), variances @ (2 * at - above - below) / 1e-4, atol=5e-3
+    )
+
+
+@given(st.integers(0, 5), st.integers(1, 3), st.integers(0, 4), st.integers(0, 999))
+def test_a_bordered_factor_is_a_dense_one(groups, width, border, seed):
+    rng, size = np.random.default_rng(seed), groups * width + border
+    grouped = rng.permutation(size)[: groups * width].reshape(groups, width)
+    matrix, rest = np.zeros((size, size)), np.setdiff1d(np.arange(size), grouped)
+    for own in [*grouped, []]:
+        places = np.append(own, rest).astype(int)
+        rows = rng.normal(size=(4, len(places)))
+        matrix[np.ix_(places, places)] += rows.T @ rows
+    scale, vector = rng.random(size) * (rng.random(size) < 0.8), rng.normal(size=size)
+    factor, dense = (
+        Bordered(matrix, grouped, scale, np.ones(size)),
+        np.eye(size) + np.outer(scale, scale) * matrix,
+    )
+    covariance = np.outer(scale, scale) * np.linalg.inv(dense)
+    assert factor.half_log_det == pytest.approx(np.linalg.slogdet(dense)[1] / 2)
+    np.testing.assert_allclose(factor.root @ factor.root.T, covariance, atol=1e-10)
+    np.testing.assert_allclose(factor.solved(vector), covariance @ vector, atol=1e-10)

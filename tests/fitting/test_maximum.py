@@ -233,7 +233,7 @@ def test_any_column_name_works_in_back_quotes(name):
         (lambda: oc.Dynamic("~depth").fit(study()), "psi.*'depth'.*'kind'"),
         (lambda: oc.Dynamic("~x +* (").fit(study()), "Cannot read the formula psi"),
         (lambda: oc.Dynamic("~log(x)").fit(study()), "not a finite number at x = -"),
-        (lambda: oc.Dynamic("~nothing(x)").fit(study()), "calls 'nothing', which formulas do not know"),
+        (lambda: oc.Dynamic("~nothing(x)").fit(study()), "has nothing.x., which formulas do not know"),
         (lambda: oc.Dynamic("~x - 1").fit(study()), "intercept"),
         (lambda: oc.Dynamic(gamma="~visit").fit(study()), "Only detection"),
         (lambda: oc.Dynamic("~z").fit(study(z=["1", "2", "n.d."] * 50)), "numbers, but also 'n.d.'"),

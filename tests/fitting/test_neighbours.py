@@ -129,11 +129,29 @@ def test_the_projection_is_near_the_mean_of_simulated_studies(fit):
     assert fit.project()["estimate"].to_numpy() == pytest.approx(simulated, abs=0.04)
 
 
-def test_new_sites_are_each_others_neighbours(fit):
-    crowd = pd.DataFrame({name: fit.surveys.covariates[name] for name in "xy"})
-    with pytest.warns(oc.DependenceWarning, match="only neighbours"):
-        same, apart = (fit.project(new_data=crowd * stretch)["estimate"] for stretch in (1, 10))
-    assert same.to_numpy() == pytest.approx(fit.project()["estimate"]) and apart.iloc[-1] < same.iloc[-1] / 2
+def test_new_rows_are_never_one_anothers_neighbours(fit):
+    """Or a finer grid over the same landscape would hold more of the species."""
+    grid = pd.DataFrame({name: fit.surveys.covariates[name] for name in "xy"})
+    for call in (fit.project, fit.forecast):
+        with pytest.raises(
+            oc.ModelError, match="known only for the sites in the surveys. Give new_data a column"
+        ):
+            call(new_data=grid)
+    values = fit.values({"neighbours": 0.7})
+    expected = values["psi"] * (1 - values["epsilon"]) + (1 - values["psi"]) * values["gamma"]
+    for rows in (grid, grid[:5]):
+        assert fit.project(new_data=rows.assign(neighbours=0.7))["estimate"].iloc[1] == pytest.approx(
+            expected
+        )
+
+
+def test_a_posterior_is_refused_if_the_reach_is_in_doubt(fit):
+    unsure = oc.Dynamic(gamma="~neighbours").fit(fit.surveys, neighbours=oc.Neighbours("x", "y"), warn=False)
+    with pytest.raises(oc.ModelError, match="estimated reach.*fit.summary"):
+        unsure.posterior()
+    assert unsure.trend(runs=50)["estimate"].to_numpy() == pytest.approx(
+        fit.trend(runs=50)["estimate"], abs=0.01
+    )
 
 
 def test_what_cannot_honour_the_dependence_says_so(fit):

@@ -1,6 +1,5 @@
 """Site and season effects, against integrals worked out by brute force."""
 
-import warnings
 from itertools import product
 
 import numpy as np
@@ -316,10 +315,17 @@ def test_an_odd_last_season_is_not_passed_off_as_the_future(formula):
     fit = oc.Dynamic(epsilon=formula).fit(surveys.with_covariates({"rain": np.tile(logit(rates), (400, 1))}))
     row = fit.outlook(3, runs=400).iloc[-1]
     assert row["estimate"] > 0.33 and row["upper"] - row["lower"] > 0.25  # repeating the last would give 0.22
-    for call in (fit.forecast, fit.project):
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            call(ahead=1)
-        assert any("outlook" in str(warning.message) for warning in caught) == formula.endswith("season")
+    projected, sites = (
+        fit.project(ahead=3, runs=400).iloc[-1],
+        fit.forecast(ahead=3, runs=400).xs(11, level="season"),
+    )
+    assert projected["estimate"] == pytest.approx(row["estimate"], abs=0.03) == sites["estimate"].mean()
+    assert projected[["lower", "upper"]].tolist() == pytest.approx(row[["lower", "upper"]].tolist(), abs=0.08)
+    assert (sites["upper"] - sites["lower"] > 0.2).all()
+    # Where the rates of one season go on for ever, occupancy settles at gamma / (gamma + epsilon).
+    for season in (1, 7):
+        settled = fit.project(ahead=30, repeat=season)["estimate"].iloc[-1]
+        assert settled == pytest.approx(0.25 / (0.25 + rates[season - 1]), abs=0.06)
 
 
 def test_an_outlook_allows_for_a_season_sd_that_was_estimated_at_zero():

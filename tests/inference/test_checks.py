@@ -159,6 +159,9 @@ def test_the_bootstrap_warns_if_and_only_if_visits_followed_detections(rule, rec
     surveys = trials.under(rule, trials.departure("none", np.random.default_rng(0)))
     test = quick(oc.Dynamic(), surveys).goodness_of_fit(runs=3)
     warned = [str(w.message) for w in recwarn if w.category is oc.StoppingRuleWarning]
+    assert np.isnan([test.p_value, test.c_hat, *test.by_season["c_hat"]]).tolist() == [not test.valid] * (
+        2 + len(test.by_season)
+    )
     assert test.valid == (not warned) == (rule in (trials.every_visit, trials.miss_at_random))
     assert all("fit.checks()" in text for text in warned)
 
@@ -174,3 +177,22 @@ def test_the_skinks_were_revisited_after_blanks():
     fit = quick(oc.Dynamic(), oc.read_surveys(field_data("grand_skink/surveys.csv")))
     with pytest.warns(oc.StoppingRuleWarning, match="less often.*earlier in the season"):
         assert not fit.goodness_of_fit(runs=3).valid
+
+
+@pytest.mark.parametrize(
+    "model", [oc.Dynamic(), oc.Dynamic(p="~(1|site)"), oc.Mixture(oc.Dynamic(), "p")], ids=repr
+)
+def test_dropping_the_terms_that_are_forgotten_changes_no_check(monkeypatch, model):
+    surveys = study(60, seasons=24)
+    surveys.y[:20, 8:14] = np.nan  # here nothing is forgotten for a long while
+    fit = model.fit(surveys, starts=1, warn=False)
+    quick = fit.checks()
+    monkeypatch.setattr("occlib.inference.checks.score_tests.FORGOTTEN", -1)
+    pd.testing.assert_frame_equal(quick, fit.checks(), rtol=1e-3)
+
+
+def test_stopping_at_the_first_detection_is_noticed_however_small_the_study():
+    for seed in range(20):
+        surveys = trials.under(trials.stop_at_a_detection, study(10, 1, 4, seed))
+        with pytest.warns(oc.StoppingRuleWarning, match="no p-value"):
+            assert np.isnan(oc.Dynamic().fit(surveys, warn=False).goodness_of_fit().c_hat)

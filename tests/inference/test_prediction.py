@@ -1,5 +1,8 @@
 """Held-out scores and forecasts."""
 
+import warnings
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -59,10 +62,16 @@ def test_a_forecast_for_new_sites_follows_the_rates():
         expected.append(chance)
         rates = fit.values(grid.assign(trend=step, season=step + 1))
         chance = chance * (1 - rates["epsilon"]) + (1 - chance) * rates["gamma"]
-    forecast = fit.forecast(grid, ahead=1)
+    forecast = fit.forecast(grid, ahead=1, repeat=3)
     np.testing.assert_allclose(forecast["estimate"].unstack(), np.transpose(expected))
     np.testing.assert_allclose(forecast.xs(1, level="season"), fit.predict("psi", grid), rtol=1e-5)
-    np.testing.assert_allclose(fit.project(new_data=grid, ahead=1)["estimate"], np.mean(expected, axis=1))
+    np.testing.assert_allclose(
+        fit.project(new_data=grid, ahead=1, repeat=3)["estimate"], np.mean(expected, axis=1)
+    )
+    varying = fit.forecast(grid, ahead=2)["estimate"].unstack()
+    np.testing.assert_allclose(varying.mean(), fit.project(new_data=grid, ahead=2)["estimate"])
+    with pytest.raises(oc.ModelError, match="repeat is 4.*'1', '2', '3'"):
+        fit.forecast(grid, ahead=1, repeat=4)
 
 
 def test_a_surveyed_site_starts_from_its_records(fits):
@@ -104,3 +113,13 @@ def test_switzerland_matches_unmarked():
 def test_a_number_of_seasons_in_first_place_is_told_where_to_go(method):
     with pytest.raises(oc.ModelError, match=rf"write fit.{method}\(ahead=3\)"):
         getattr(oc.Dynamic().fit(oc.synthetic_surveys()), method)(3)
+
+
+def test_every_result_for_new_rows_notices_that_they_lie_outside_the_surveys():
+    fit = oc.Dynamic(epsilon="~x").fit(study())
+    for result in (fit, fit.posterior(draws=400)):
+        for call in (partial(result.predict, "epsilon"), result.values, result.forecast):
+            with pytest.warns(oc.ExtrapolationWarning, match="1 of 2 new rows have 'x' outside"):
+                call({"x": [0, 300]})
+            with warnings.catch_warnings(action="error"):
+                call({"x": [0, 1]})

@@ -101,10 +101,54 @@ def retiring():
 @pytest.mark.parametrize("question", ["project", "trend"])
 def test_sites_that_retire_make_no_trend(question):
     gappy = oc.Dynamic("~good", "~good + rain", "~good").fit(retiring())
-    with pytest.warns(oc.GapWarning, match="300 sites that can be followed throughout. 300 others"):
-        assert getattr(gappy, question)()["estimate"].tolist() == pytest.approx([0.8] * 6, abs=0.05)
+    with pytest.warns(oc.GapWarning, match="'rain' end early at 300 sites"):
+        assert getattr(gappy, question)()["estimate"].tolist() == pytest.approx([0.5] * 6, abs=0.05)
     whole = oc.Dynamic("~good", "~good", "~good").fit(retiring())
     assert getattr(whole, question)()["estimate"].tolist() == pytest.approx([0.5] * 6, abs=0.05)
+
+
+def test_an_abandoned_site_goes_on_with_its_own_typical_values():
+    surveys = retiring()
+    rain, gone = surveys.covariates["rain"], np.isnan(surveys.covariates["rain"])
+    cover = np.where(np.arange(600) % 4 < 2, "open", "shaded")[:, None].repeat(6, axis=1).astype(object)
+    gappy = surveys.with_covariates({"cover": np.where(gone, None, cover)})
+    by_hand = surveys.with_covariates(
+        {"cover": cover, "rain": np.where(gone, rain[:, :2].mean(axis=1)[:, None], rain)}
+    )
+    ours, expected = (
+        oc.Dynamic("~good", "~good + rain", "~cover + season").fit(one) for one in (gappy, by_hand)
+    )
+    for ask in (
+        oc.Fit.trend,
+        oc.Fit.overall,
+        oc.Fit.project,
+        oc.Fit.occupancy,
+        oc.Fit.forecast,
+        oc.Fit.outlook,
+    ):
+        with pytest.warns(oc.GapWarning, match="'rain', 'cover' end early at 300 sites"):
+            table = ask(ours)
+        pd.testing.assert_frame_equal(table, ask(expected), atol=1e-4)
+    assert ours.predict("gamma")["estimate"].isna().sum() == 300 * 3  # a prediction assumes nothing
+
+
+def test_sites_that_were_drained_and_left_are_a_fall():
+    surveys = oc.read_surveys(field_data("../cases/synthetic_abandoned.csv"))
+    fit = oc.Dynamic(epsilon="~rain + season", gamma="~rain").fit(surveys, warn=False)
+    with pytest.warns(oc.GapWarning, match="100 sites"):
+        assert fit.overall().loc["change", "upper"] < -0.05
+
+
+def test_a_trend_can_be_split_by_two_covariates():
+    fit = oc.Dynamic().fit(study(side=np.arange(150) % 2))
+    table, labels = fit.trend(by=["kind", "side"], runs=20), pd.DataFrame(fit.surveys.covariates)
+    last = (
+        fit.occupancy()["occupied"]
+        .xs(4, level="season")
+        .groupby([labels["kind"].values, labels["side"].values])
+    )
+    assert table.index.names == ["kind", "side", "season"]
+    np.testing.assert_allclose(table["estimate"].xs(4, level="season"), last.mean())
 
 
 @pytest.mark.parametrize("question", ["project", "trend", "turnover"])

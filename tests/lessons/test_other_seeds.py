@@ -130,7 +130,7 @@ def test_09_each_fault_misleads_is_noticed_and_is_partly_mended(seed):
     assert v.f["lower"] > 0.005
     assert v.by_aicc.count("constant") <= 2 and v.tested.count([]) >= 8
     assert v.found[-0.3] <= 4 and v.found[-1.2] >= 8
-    repeated = v.ahead(v.oc.Dynamic(gamma="~season", epsilon="~season").fit(v.yearly))
+    repeated = v.oc.Dynamic(gamma="~season", epsilon="~season").fit(v.yearly).project(ahead=3, repeat=7)
     assert repeated["lower"].iloc[-1] > v.future[-1] and v.constant.checks()["p_value"]["season"] < 0.05
     assert v.drought[-1] < v.outlook["lower"].iloc[-1] < v.future[-1] < v.outlook["upper"].iloc[-1]
     findings = standing.table(v.report.findings)

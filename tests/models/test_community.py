@@ -26,7 +26,7 @@ def test_the_george_reserve_agrees_with_lme4():
     surveys = oc.read_surveys(field_data("george_reserve/ponds_1996_2010.csv"), species="all")
     fit = oc.Community(oc.Dynamic(fixed={"p": 1})).fit(surveys, draws=50)
     assert (fit.k, -2 * fit.loglik) == pytest.approx((6, 3379.764), abs=0.05)
-    assert fit.summary()["estimate"].tolist() == pytest.approx(
+    assert fit.summary()["mle"].tolist() == pytest.approx(
         [-1.141, -1.831, -0.767, 1.257, 0.943, 0.673], abs=0.005
     )
     table = fit.richness()
@@ -56,7 +56,7 @@ def test_finnmark_agrees_with_jags():
 
 def test_the_likelihood_and_the_posterior_agree_with_direct_integration():
     """With only psi free, each species is a line integral, and the posterior of its mean and sd is a grid."""
-    found, sites, p = np.array([1, 2, 0, 9, 15, 6]), 30, 0.6
+    found, sites, p = np.array([1, 2, 1, 9, 15, 6]), 30, 0.6
     y = (np.arange(sites)[:, None] < found)[:, None, None, :]
     fit = oc.Community(oc.Dynamic(fixed={"p": p})).fit(oc.Surveys(y), draws=4000)
     z = np.linspace(-6, 6, 121)
@@ -67,7 +67,7 @@ def test_the_likelihood_and_the_posterior_agree_with_direct_integration():
 
     # Laplace's value is only near the integral, but the draws are of the exact posterior.
     assert fit.loglik == pytest.approx(
-        np.log(terms(*fit.summary()["estimate"].to_numpy())[1].sum(axis=0)).sum(), abs=0.5
+        np.log(terms(*fit.summary()["mle"].to_numpy())[1].sum(axis=0)).sum(), abs=0.5
     )
     mean, sd = np.meshgrid(np.linspace(-6, 4, 60), np.linspace(0.05, 8, 80))
     psi, joint = terms(mean, sd)
@@ -145,7 +145,7 @@ def test_a_shared_habitat_counts_once():
     fit = oc.Community(oc.Habitat()).fit(surveys, draws=600, warn=False)
     alone = oc.Habitat().fit(surveys.replace(y=surveys.y[..., 0], species=None), warn=False).summary()
     assert "xi: sd(species)" not in fit.summary().index
-    assert fit.summary().loc["eta10", "estimate"] == pytest.approx(alone.loc["eta10", "estimate"], abs=0.01)
+    assert fit.summary().loc["eta10", "mle"] == pytest.approx(alone.loc["eta10", "estimate"], abs=0.01)
     assert fit.summary().loc["eta10", "se"] == pytest.approx(alone.loc["eta10", "se"], rel=0.35)
 
 
@@ -212,3 +212,37 @@ def test_every_species_is_read_from_timed_records():
     effort = pd.DataFrame({"site": list("AB"), "start": "2021-05-01", "end": "2021-05-07"})
     surveys = oc.read_records(seen, effort, species="all")
     assert surveys.species == ("fox", "hare") and surveys.histories() == ["10", "01"]
+
+
+def test_species_that_were_never_found_change_nothing(fit):
+    names = [*SURVEYS.species, "dodo", "moa"]
+    padded = SURVEYS.replace(y=np.concatenate([SURVEYS.y, 0 * SURVEYS.y[..., :2]], axis=3), species=names)
+    again = MODEL.fit(padded, draws=300, warn=False)
+    pd.testing.assert_frame_equal(again.richness(), fit.richness())
+    assert "never found, and are left out of the community: 'dodo', 'moa'" in repr(again)
+    with pytest.raises(oc.DataError, match="two species or more, but 'dodo', 'moa' were never found"):
+        MODEL.fit(padded.replace(y=padded.y[..., -3:], species=names[-3:]))
+
+
+@pytest.mark.parametrize(
+    ("model", "surveys"),
+    [
+        (oc.Dynamic(), SURVEYS.replace(y=SURVEYS.y[:, :1, :1], seasons=None, visits=None)),
+        (oc.Dynamic(psi="~area + twice"), SURVEYS.with_covariates({"twice": 2 * SURVEYS.covariates["area"]})),
+    ],
+    ids=["one visit", "a covariate twice"],
+)
+def test_what_one_species_cannot_identify_a_community_cannot(model, surveys):
+    def doubts(fit):
+        return [str(warning) for warning in fit.warnings if isinstance(warning, oc.IdentifiabilityWarning)]
+
+    commonest = surveys.y.sum(axis=(0, 1, 2)).argmax()
+    alone = model.fit(surveys.replace(y=surveys.y[..., commonest], species=None), warn=False)
+    together = oc.Community(model).fit(surveys, draws=100, warn=False)
+    assert doubts(together) == doubts(alone) != []
+    table = together.summary()
+    assert table["estimate"].between(table["lower"], table["upper"], inclusive="neither").all()
+
+
+def test_a_sound_community_gets_no_such_doubt(fit):
+    assert not any(isinstance(warning, oc.IdentifiabilityWarning) for warning in fit.warnings)

@@ -13,13 +13,39 @@ def names(offered):
 
 
 @pytest.mark.parametrize("truth", ["a slope", "a hump", "a bad year"])
-def test_a_real_effect_is_found(truth):
-    selection = oc.select(oc.Dynamic(), selecting.simulated(truth, np.random.default_rng(0)))
-    assert selecting.TRUE_TERMS[truth] <= selection.choices[selection.chosen]
+@pytest.mark.parametrize("rule", ["tested", "aicc"])
+def test_a_real_effect_is_found(truth, rule):
+    selection = oc.select(oc.Dynamic(), selecting.simulated(truth, np.random.default_rng(0)), rule=rule)
+    assert selecting.TRUE_TERMS[truth] <= selecting.terms_of(selection)
+
+
+def test_by_default_noise_is_seldom_kept():
+    """AICc alone keeps some in most searches."""
+    kept = 0
+    for seed in range(12):
+        noise = {
+            f"noise{number}": values
+            for number, values in enumerate(np.random.default_rng([seed, 1]).normal(size=(4, 150)))
+        }
+        kept += oc.select(oc.Dynamic(), study(seed=seed, **noise), list(noise)).chosen != "constant"
+    assert kept <= 2
+
+
+def test_a_curve_in_a_planned_covariate_needs_only_aicc():
+    x, noise = np.random.default_rng(0).normal(size=(2, 300))
+    for bend in np.arange(0.2, 1, 0.05):  # the slightest that AICc can see, which is too slight for the test
+        values = {"psi": expit(1 + x - bend * x**2), "p": 0.6}
+        surveys = oc.Dynamic().simulate(values, 300, 1, 4, 1, {"x": x, "noise": noise})
+        straight, curved = (oc.Dynamic(psi=text).fit(surveys).aicc for text in ("~x", "~x + I(x**2)"))
+        chosen = oc.select(oc.Dynamic(psi="~x"), surveys).best.model.formulas["psi"]
+        assert chosen == ("~x + I(x**2)" if straight - curved > 2 else "~x")
+        if chosen != "~x":
+            return
+    pytest.fail("no curve was ever worth its cost")
 
 
 def test_the_result_suits_compare_and_average_and_marks_idle_terms():
-    chosen = oc.select(oc.Dynamic(), study(), {"psi": ["kind"], "p": "x"})
+    chosen = oc.select(oc.Dynamic(), study(), {"psi": ["kind"], "p": "x"}, rule="aicc")
     table = chosen.table()
     assert list(oc.compare(chosen).index) == list(chosen)
     costs = {name: fit.aicc + 2 * len(chosen.choices[name]) for name, fit in chosen.items()}
@@ -110,7 +136,7 @@ def test_formulas_ties_and_a_users_own_declaration_are_kept():
 
 def test_the_crossbill_does_at_least_as_well_as_elevation_forest_and_season():
     surveys = oc.read_surveys(field_data("swiss_crossbill/crossbill.csv"), seasons=12)
-    assert oc.select(oc.Dynamic(), surveys).best.aicc <= 6495.5
+    assert oc.select(oc.Dynamic(), surveys, rule="aicc").best.aicc <= 6495.5
 
 
 def test_a_covariate_that_splits_the_outcomes_perfectly_is_passed_over():
@@ -118,5 +144,5 @@ def test_a_covariate_that_splits_the_outcomes_perfectly_is_passed_over():
     surveys = oc.Dynamic().simulate(
         {"psi": 1.0 * (depth > 0), "p": 0.9}, 30, 1, 4, covariates={"depth": depth}
     )
-    selection = oc.select(oc.Dynamic(), surveys, {"psi": ["depth"]})
+    selection = oc.select(oc.Dynamic(), surveys, {"psi": ["depth"]}, rule="aicc")
     assert selection.chosen == "constant" != next(iter(selection)) and "Passed over" in selection.notes[0]

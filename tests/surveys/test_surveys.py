@@ -71,12 +71,10 @@ def test_bad_data_get_a_clear_error(action, message):
 @pytest.mark.parametrize(
     ("seasons", "uneven"),
     [
-        ([2011, 2012, 2019], True),
+        ([1, 2, 9], True),
+        ([201111, 201112, 201201], True),
         ([2011.0, 2011.5, 2013.0], True),
-        (["2011", "2012", "2019"], True),
-        (["2000/01", "2001/02", "2004/05"], True),
-        (["Y2000", "Y2001", "Y2004"], True),
-        (pd.to_datetime(["2011-05-01", "2012-05-20", "2019-05-02"]), True),
+        (pd.to_datetime(["2011-05-01", "2011-06-20", "2012-05-02"]), True),
         (pd.to_datetime(["2011-05-01", "2012-06-20", "2013-05-02"]), False),
         ([1970, 1990, 2010], False),
         (["before", "during", "after"], False),
@@ -89,10 +87,30 @@ def test_arrays_with_uneven_seasons_carry_a_note_and_their_fit_warns(seasons, un
     assert not surveys.replace(seasons=[1, 2, 3]).notes
 
 
-def test_skipped_seasons_make_arrays_the_same_as_a_long_table():
+@pytest.mark.parametrize(
+    ("seasons", "count"),
+    [
+        ([2011, 2012, 2019], 9),
+        ([2010, 2012, 2018], 5),
+        (["2011", "2012", "2019"], 9),
+        (["2000/01", "2001/02", "2004/05"], 5),
+        (["Y2000", "Y2001", "Y2004"], 5),
+        (["2011-05-01", "2012-05-20", "2019-05-02"], 9),
+    ],
+)
+def test_arrays_skip_years_as_a_long_table_does(seasons, count):
     rain = np.arange(450.0).reshape(150, 3)
-    surveys = study(seasons=3, rain=rain, sky=np.where(rain % 2, "grey", "blue"))
-    surveys = surveys.replace(seasons=[2011, 2012, 2019])
-    filled, long = surveys.with_skipped_seasons(), oc.Surveys.from_long(to_long(surveys))
-    assert_same(filled, long)
-    assert filled.n_seasons == 9 and filled.notes == long.notes
+    numbered = study(seasons=3, rain=rain, sky=np.where(rain % 2, "grey", "blue"))
+    rows = to_long(numbered)
+    long = oc.Surveys.from_long(rows.assign(season=np.array(seasons)[rows["season"] - 1]))
+    for surveys in (
+        numbered.replace(seasons=seasons),
+        oc.Surveys(numbered.y, numbered.covariates, seasons=seasons),
+    ):
+        assert_same(surveys, long)
+        assert surveys.n_seasons == count and surveys.notes == long.notes[:1]
+
+
+def test_other_numbers_are_spread_when_the_user_asks():
+    surveys = study(seasons=3).replace(seasons=[1, 2, 9])
+    assert_same(surveys.with_skipped_seasons(), oc.Surveys.from_long(to_long(surveys)))

@@ -24,6 +24,10 @@ def stopping_rule(fit: Maximum) -> str | None:
     surplus = np.nan_to_num(seen - _expected(fit))
     made = visited(model, seen)
     usable = (records.suitable != 0) & (records.weights > 0)
+    if any(
+        _always_stops(own == 1, made) for own in seen
+    ):  # which a very small study has too little power to show
+        return "No visit was made after a detection in the same season"
     # Some sites always get fewer visits, which is no rule. So compare sites that were treated alike last season.
     habit = np.concatenate([made[:, 1:2], made[:, :-1]], axis=1) if made.shape[1] > 1 else np.zeros_like(made)
     so_far = (made.cumsum(axis=0) - made) * usable
@@ -39,6 +43,12 @@ def stopping_rule(fit: Maximum) -> str | None:
     return (
         f"Visits were {'more' if strength > 0 else 'less'} often made where there had been a detection {when}"
     )
+
+
+def _always_stops(found: Array, made: Array) -> bool:
+    """Whether no site was visited after a detection, though on those very visits others were."""
+    after = found.cumsum(axis=0) > found
+    return bool((after & made.any(axis=2, keepdims=True)).any() and not (after & made).any())
 
 
 def _expected(fit: Maximum) -> Array:

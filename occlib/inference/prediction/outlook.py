@@ -18,7 +18,7 @@ from occlib.fitting.estimates import Estimates
 from occlib.fitting.likelihood import Likelihood
 from occlib.fitting.search import one_thread
 from occlib.inference.prediction.future import Future, summarised
-from occlib.limits import check_size
+from occlib.limits import check_size, require_room
 from occlib.repeat import progress
 
 
@@ -43,6 +43,7 @@ def outlook(
     design.say_what_is_assumed()
     crowd = np.ceil(counts).astype(int)  # sites that share a row have fates of their own
     check_size(int(crowd.sum()), ahead, 1)
+    require_room(len(thetas), "runs", ahead * len(insides), "shares")
     sites = np.repeat(np.arange(len(counts)), crowd)
     weights = (counts * design.recorded)[sites] / crowd[sites]
     likelihood = Likelihood(design, estimates._records)
