@@ -114,9 +114,7 @@ class Tested(Search):
             choice = self._with_all_that_pass(choice, untested)
         self.search_again(choice)
         leads = self._leads(choice)
-        for family in progress(self.changing, "Season effects"):
-            self.menu.terms[family].append(SEASON_EFFECT)
-            choice = self.improve(family, [choice], [SEASON_EFFECT])[0]
+        choice = self._with_season_effects(choice)
         self.mend()
         selection = self.selection(choice)
         # A term that entered untested may yet have its square on offer, but it is one lead, in the chosen model.
@@ -129,6 +127,17 @@ class Tested(Search):
         if self.offers:
             selection.notes.append(NO_PROOF)
         return selection
+
+    def _with_season_effects(self, steady: Choice) -> Choice:
+        choice = steady
+        for family in progress(self.changing, "Season effects"):
+            self.menu.terms[family].append(SEASON_EFFECT)
+            choice = self.improve(family, [choice], [SEASON_EFFECT])[0]
+        # While the rates were held steady, a bad year for them could pass for a bad year for detection.
+        for family in self.order:
+            if choice != steady and (simpler := choice - {(family, "season")}) != choice:
+                choice = min(choice, self.tried(simpler, choice), key=self.cost)
+        return choice
 
     def _with_strong_detection(self, choice: Choice) -> Choice:
         of_detection = self.fits[choice]._design.stages["detection"]

@@ -221,6 +221,19 @@ def test_rows_seconds_apart_are_photographs_whatever_their_header():
     assert oc.read_records(rows, False, "elk").histories() == ["1"]
 
 
+@pytest.mark.parametrize("other", ["Île A ", "île a", "I\u0302le A"])
+def test_one_recording_is_one_visit_however_its_site_is_typed(other):
+    rows = pd.DataFrame(
+        {
+            "site": ["Île A", other, "Île A"],
+            "time": ["2021-05-01 04:00", "2021-05-01 04:00", "2021-05-02 04:00"],
+            "species": ["coot", "wren", "coot"],
+        }
+    )
+    surveys = oc.read_records(rows, False, "wren")
+    assert surveys.histories() == ["10"] and list(surveys.sites) == ["Île A"]
+
+
 @pytest.mark.parametrize(
     ("name", "done", "undone"),
     [("aru_task_status", "Transcribed", "Bad Weather"), ("task_is_complete", "t", "f")],

@@ -19,6 +19,12 @@ def test_a_real_effect_is_found(truth, rule):
     assert selecting.TRUE_TERMS[truth] <= selecting.terms_of(selection)
 
 
+def test_a_bad_year_for_extinction_is_not_blamed_on_detection():
+    studies = [selecting.simulated("a bad year", np.random.default_rng(seed)) for seed in range(8)]
+    chosen = [selecting.terms_of(oc.select(oc.Dynamic(), surveys, ["season"])) for surveys in studies]
+    assert sum(("p", "season") in terms for terms in chosen) <= 1
+
+
 def test_by_default_noise_is_seldom_kept():
     """AICc alone keeps some in most searches."""
     kept = 0

@@ -10,7 +10,7 @@ import pandas as pd
 
 from occlib.arrays import Array
 from occlib.errors import AmbiguityError, DataError, listing, require_count
-from occlib.files.building import cross_checks, revising, unexplained
+from occlib.files.building import axes, cross_checks, revising, unexplained
 from occlib.files.building.applying import FIRST_ROWS
 from occlib.files.building.covariates import free_name
 from occlib.files.building.places import Piece, Places
@@ -261,7 +261,8 @@ def _recordings(
             f"{cells.where(table[named_by], blank)}. Such a row was taken as a visit that found nothing."
         )
     times = dates.as_timestamps(when.seconds)
-    site = table[find(table, "site", named["site"], required=True)]
+    codes, sites = axes.sites(table[find(table, "site", named["site"], required=True)], options)
+    site = np.asarray(sites)[codes]
     rows = pd.DataFrame({"site": site, "time": times, "date": times.strftime("%Y-%m-%d")}, table.index)
     season = find(table, "season", named["season"])
     if season and not options.by_date:
