@@ -134,9 +134,10 @@ def test_an_abandoned_site_goes_on_with_its_own_typical_values():
 
 def test_sites_that_were_drained_and_left_are_a_fall():
     surveys = oc.read_surveys(field_data("../cases/synthetic_abandoned.csv"))
-    fit = oc.Dynamic(epsilon="~rain + season", gamma="~rain").fit(surveys, warn=False)
+    fit = oc.Dynamic(epsilon="~rain + drained", gamma="~drained").fit(surveys, warn=False)
     with pytest.warns(oc.GapWarning, match="100 sites"):
-        assert fit.overall().loc["change", "upper"] < -0.05
+        change = fit.overall().loc["change"]
+    assert change["lower"] < -0.30 < change["upper"] < 0  # the fall that was simulated
 
 
 def test_a_trend_can_be_split_by_two_covariates():
