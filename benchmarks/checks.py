@@ -74,8 +74,8 @@ def main() -> None:
         for check, share in rejections(partial(dynamic, name=name)).items():
             report(f"power, %: {name}: {check}", share, at_least=least if check == aimed else None)
     for rule in trials.RULES:
-        warned, accused = 100 * np.mean(
+        declined, accused = 100 * np.mean(
             replicate(partial(bootstrap, rule=rule), 200, seed=0, jobs=2)[0], axis=0
         )
-        report(f"bootstrap, %: {rule.__name__}: warned", warned)
-        report(f"bootstrap, %: {rule.__name__}: rejected without a warning", accused, at_most=8)
+        report(f"bootstrap, %: {rule.__name__}: gave no number", declined)
+        report(f"bootstrap, %: {rule.__name__}: rejected", accused, at_most=8)

@@ -315,10 +315,9 @@ def test_an_odd_last_season_is_not_passed_off_as_the_future(formula):
     fit = oc.Dynamic(epsilon=formula).fit(surveys.with_covariates({"rain": np.tile(logit(rates), (400, 1))}))
     row = fit.outlook(3, runs=400).iloc[-1]
     assert row["estimate"] > 0.33 and row["upper"] - row["lower"] > 0.25  # repeating the last would give 0.22
-    projected, sites = (
-        fit.project(ahead=3, runs=400).iloc[-1],
-        fit.forecast(ahead=3, runs=400).xs(11, level="season"),
-    )
+    # The outlook starts from the crash and the projection from the model's curve, so they meet once both are forgotten.
+    row, projected = (ask(ahead=10, runs=400).iloc[-1] for ask in (fit.outlook, fit.project))
+    sites = fit.forecast(ahead=10, runs=400).xs(18, level="season")
     assert projected["estimate"] == pytest.approx(row["estimate"], abs=0.03) == sites["estimate"].mean()
     assert projected[["lower", "upper"]].tolist() == pytest.approx(row[["lower", "upper"]].tolist(), abs=0.08)
     assert (sites["upper"] - sites["lower"] > 0.2).all()
