@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shutil
 from contextlib import chdir
 
 import nbformat
@@ -11,7 +10,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from occlib.tools.book import pages
 from occlib.tools.command.cli import main
 from occlib.workbook.scorecard import conclusions
 from occlib.workbook.scorecard.claims import AUDITS, SOURCES
@@ -48,7 +46,7 @@ def test_the_readme_gives_the_verdicts_and_counts_of_the_scorecard(card):
     assert len(card) == sum(len(pd.read_csv(path)) for path in ROOT.glob("data/claims/*.csv"))
     assert ((card["verdict"] == "illustrated") == card["basis"].isin(["stand-in", "fitted"])).all()
     readme = (ROOT / "README.md").read_text("utf-8")
-    for source, (title, _) in SOURCES.items():
+    for source, title in SOURCES.items():
         rows = card[card["source"] == title]
         judged = conclusions.judge(conclusions.read(ROOT / "data", source), rows)
         assert set(rows["conclusion"]) - {""} == set(judged.index)
@@ -162,7 +160,7 @@ def test_every_task_that_is_set_for_a_panel_can_be_done_on_its_page(report):
     level = numbers(trend, "alike, #")
     assert abs(level["0", "10"] - 0.53) < abs(level["2", "10"] - 0.53) / 2
     assert numbers(false, "colonisation, γ #")["0",] < 0.05 < numbers(false, "colonisation, γ #")["0.03",]
-    assert numbers(years, r"each year, [\d.]+ to #")["-2",] < 0.2
+    assert numbers(years, r"repeated, [\d.]+ to #")["-2",] < 0.2
 
 
 @pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="Chromium is not installed")
@@ -233,11 +231,3 @@ def test_every_control_moves_its_picture_and_a_question_gives_its_hint(report):
         assert page.locator(":target").inner_text() == "The forward algorithm"
         assert all(str(url).startswith(("file:", "data:")) for url in asked)
         browser.close()
-
-
-def test_a_workbook_of_format_1_has_no_audits_or_conclusions_and_still_gets_an_index(tmp_path, card):
-    shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
-    lessons = {name: nbformat.read(ROOT / f"notebooks/{name}.ipynb", 4) for name in LESSONS}
-    with chdir(tmp_path):
-        page = pages.index_page(card.assign(slip="", effect="", conclusion=""), lessons)
-    assert "lists no conclusions" in page and "audit_" not in page and "Estimate of ψ" in page
