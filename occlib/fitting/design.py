@@ -347,6 +347,11 @@ class Design:
                 known[seasons] &= self.defined[family][0]
         return np.logical_and.accumulate(known)
 
+    @property
+    def variables(self) -> set[str]:
+        """Every name in the fixed terms of the formulas, whether a covariate or built in, as `season` is."""
+        return {name for own in self.predictors.values() for name in own.names.values()}
+
     def say_what_is_assumed(self) -> None:
         """For any result that follows the sites beyond their last records."""
         assumed = [pair for own in self.predictors.values() for pair in own.assumed.items()]

@@ -32,7 +32,7 @@ def unidentified(design: Design, surveys: Surveys) -> list[OccupancyWarning]:
     A community's likelihood is then not quite flat, but only the normal shape of its species' spread curves it.
     """
 
-    model, used = design.model, {name for own in design.predictors.values() for name in own.names.values()}
+    model, used = design.model, design.variables
 
     def for_each(values: Array) -> Array:
         return np.concatenate([values] * surveys.n_species)

@@ -130,9 +130,7 @@ def _last_season(fit: Fit) -> tuple[Array, list[Records]]:
 
 def _able_to_forecast(fits: Mapping[str, Fit]) -> dict[str, Fit]:
     def by_season(fit: Fit) -> bool:
-        return any(
-            {"season", "season_visit"} & {*own.names.values()} for own in fit._design.predictors.values()
-        )
+        return bool({"season", "season_visit"} & fit._design.variables)
 
     able = {name: fit for name, fit in fits.items() if not by_season(fit)}
     reason = "A model with a rate for each season has none for a season that it has not seen"

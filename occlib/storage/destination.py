@@ -145,9 +145,8 @@ class Destination:
     def _turn(self) -> FileLock:
         """Runs take turns to deliver. The lock is in the folder, which is all that runs on a cluster have in common."""
         self.folder.mkdir(parents=True, exist_ok=True)
-        return FileLock(
-            self.folder / LOCK, mode=0o666
-        )  # colleagues who share the folder must be able to take it
+        # Colleagues who share the folder must be able to take the lock too.
+        return FileLock(self.folder / LOCK, mode=0o666)
 
     def save(self, files: Mapping[str, bytes]) -> None:
         """Write all of `files` or none, and remove whatever else the job wrote last time."""

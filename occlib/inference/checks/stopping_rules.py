@@ -24,9 +24,8 @@ def stopping_rule(fit: Maximum) -> str | None:
     surplus = np.nan_to_num(seen - _expected(fit))
     made = visited(model, seen)
     usable = (records.suitable != 0) & (records.weights > 0)
-    if any(
-        _always_stops(own == 1, made) for own in seen
-    ):  # which a very small study has too little power to show
+    # The tests below have too little power to show even this plainest rule in a very small study.
+    if any(_always_stops(own == 1, made) for own in seen):
         return "No visit was made after a detection in the same season"
     # Some sites always get fewer visits, which is no rule. So compare sites that were treated alike last season.
     habit = np.concatenate([made[:, 1:2], made[:, :-1]], axis=1) if made.shape[1] > 1 else np.zeros_like(made)

@@ -182,8 +182,7 @@ class Dynamics:
 
 def _require_connectivity(design: Design, new_data: pd.DataFrame) -> None:
     """If new rows were one another's neighbours, the answer would depend on how finely a grid had been drawn."""
-    used = {name for own in design.predictors.values() for name in own.names.values()}
-    if lacking := used & set(design.neighbour_terms) - set(new_data):
+    if lacking := design.variables & set(design.neighbour_terms) - set(new_data):
         raise ModelError(
             f"The model uses {listing(sorted(lacking))}, which is known only for the sites in the surveys. Give "
             "new_data a column of that name, with the connectivity to suppose. Or, if these are real sites that "

@@ -292,9 +292,8 @@ class Analysis:
     def covariates_to_show(self) -> list[str]:
         """The page may be passed on, so it shows the values of no covariate outside the model, nor of a coordinate."""
         design = (self.community or self.best)._design
-        used = {name for own in design.predictors.values() for name in own.names.values()}
         located = coordinate_names(self.surveys, design.model._coordinates) or ()
-        return [name for name in self.surveys.covariates if name in used and name not in located]
+        return [name for name in self.surveys.covariates if name in design.variables and name not in located]
 
     @property
     def unseen_at_the_end(self) -> list[str]:
